@@ -1,0 +1,1 @@
+"""Forward models: from a model input to its outputs."""

@@ -1,0 +1,96 @@
+"""Meshes of a disc, in rings, with nodes on the electrodes' ends."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from eki.forward.mesh import Mesh
+from eki.inversion.checks import Array, Indices, InputError, require_count
+
+TURN = 2 * np.pi
+
+
+def ring_mesh(rings: int, centres: Array, widths: Array) -> Mesh:
+    """Mesh the unit disc with 4 rings^2 triangles: ring k has 4k nodes.
+
+    ``centres`` and ``widths`` are the electrodes' angles, in radians.
+    """
+    require_count("rings", rings, least=max(2, -(-len(centres) // 2)), most=1000)
+    starts, spans = rim_arcs(centres, widths)
+    # Share the rim's edges out by length, with ties going to the electrodes.
+    edges = np.ones(len(spans), dtype=int)
+    favour = np.round(spans / TURN, 12) * np.tile([1 + 1e-6, 1], len(centres))
+    for _ in range(4 * rings - len(spans)):
+        edges[np.argmax(favour / (edges + 0.5))] += 1
+    fractions = [np.arange(count) / count for count in edges]
+    inner = [(k / rings, starts[0] + TURN * np.arange(4 * k) / (4 * k)) for k in range(1, rings)]
+    return mesh_of_rings(inner, starts, spans, fractions, centres)
+
+
+def graded_mesh(rings: int, centres: Array, widths: Array) -> Mesh:
+    """Mesh the unit disc with edges of 1/rings inside, and far shorter ones at electrodes' ends.
+
+    The current density is nearly singular at those ends, and sets the error of the whole model.
+    """
+    require_count("rings", rings, least=4, most=300)
+    starts, spans = rim_arcs(centres, widths)
+    edges = np.maximum(np.round(2.5 * rings * spans), 6).astype(int)
+    fractions = [(1 - np.cos(np.pi * np.arange(count) / count)) / 2 for count in edges]
+    inner: list[tuple[float, Array]] = []
+    spacing = min(float(np.min(spans / edges)), 1 / rings)
+    radius = 1 - spacing / 2
+    while radius > 0.6 / rings:
+        count = max(round(TURN * radius / spacing), 5)
+        inner.insert(0, (radius, starts[0] + TURN * (np.arange(count) + len(inner) % 2 / 2) / count))
+        spacing = min(1.4 * spacing, 1 / rings)
+        radius -= 0.85 * spacing
+    return mesh_of_rings(inner, starts, spans, fractions, centres)
+
+
+def rim_arcs(centres: Array, widths: Array) -> tuple[Array, Array]:
+    """Return the start and span of each electrode and gap in turn, anticlockwise from the first."""
+    order = _anticlockwise(centres)
+    middle = centres[0] + (centres[order] - centres[0]) % TURN
+    starts = np.column_stack([middle - widths[order] / 2, middle + widths[order] / 2]).ravel()
+    spans = np.diff(starts, append=starts[0] + TURN)
+    if (closed := np.flatnonzero(spans[1::2] < 1e-9)).size:
+        first, second = order[closed[0]] + 1, order[(closed[0] + 1) % len(order)] + 1
+        raise InputError(f"electrodes {first} and {second} overlap or touch; they need a gap")
+    return starts, spans
+
+
+def mesh_of_rings(
+    inner: list[tuple[float, Array]], starts: Array, spans: Array, fractions: list[Array],
+    centres: Array,
+) -> Mesh:  # fmt: skip
+    """Join rings, each a radius and rising angles, to a rim with nodes at fractions of each arc."""
+    rim = np.concatenate([s + span * f for s, span, f in zip(starts, spans, fractions, strict=True)])
+    rings = [*inner, (1.0, rim)]
+    points = [np.zeros((1, 2))]
+    points += [radius * np.column_stack([np.cos(a), np.sin(a)]) for radius, a in rings]
+    first = np.cumsum([len(ring) for ring in points])
+    hub = np.arange(len(rings[0][1]))
+    triangles = [np.column_stack([0 * hub, 1 + hub, 1 + np.roll(hub, -1)])]
+    for k, ((_, inside), (_, outside)) in enumerate(pairwise(rings)):
+        triangles.append(_band(inside, outside, first[k], first[k + 1]))
+
+    nodes = first[-2] + np.arange(len(rim))
+    edges = np.column_stack([nodes, np.roll(nodes, -1)])
+    arcs = np.split(edges, np.cumsum([len(f) for f in fractions])[:-1])
+    electrodes = tuple(arcs[2 * place] for place in np.argsort(_anticlockwise(centres)))
+    return Mesh(np.concatenate(points), np.concatenate(triangles), electrodes)
+
+
+def _anticlockwise(centres: Array) -> Indices:
+    return np.argsort((centres - centres[0]) % TURN, kind="stable")
+
+
+def _band(inside: Array, outside: Array, first_inside: int, first_outside: int) -> Indices:
+    """Walk round two rings, making a triangle on whichever edge has the next midpoint."""
+    midpoints = [(a + np.append(a[1:], a[0] + TURN)) / 2 for a in (inside, outside)]
+    is_inner = np.argsort(np.concatenate(midpoints).round(12), kind="stable") < len(inside)
+    i, o = np.cumsum(is_inner) - is_inner, np.cumsum(~is_inner) - ~is_inner
+    third = np.where(
+        is_inner, first_inside + (i + 1) % len(inside), first_outside + (o + 1) % len(outside)
+    )
+    return np.column_stack([first_inside + i % len(inside), first_outside + o % len(outside), third])

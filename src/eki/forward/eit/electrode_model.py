@@ -1,0 +1,165 @@
+"""The complete electrode model."""
+
+from collections.abc import Sequence
+from typing import Self, get_args
+
+import numpy as np
+import skfem
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from eki.forward.diffusion import (
+    Solver,
+    checked_coefficients,
+    linear_basis,
+    stiffness_matrix,
+    stiffness_terms,
+    superlu_solve,
+)
+from eki.forward.mesh import Mesh, checked_mesh
+from eki.inversion.checks import Array, InputError, as_floats, require
+from eki.linalg.batched_solver import BatchedSolver
+from eki.linalg.schedule import Terms
+
+
+class CompleteElectrodeModel:
+    """Electrode voltages for each current pattern, by linear finite elements.
+
+    The unknowns are the nodes' potentials and then the electrodes' voltages. The last electrode
+    is the ground while solving, and each pattern's voltages are then shifted to sum to zero.
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        contact_impedance: ArrayLike,
+        currents: ArrayLike,
+        *,
+        solver: Solver = "multifrontal",
+    ) -> None:
+        require(solver in get_args(Solver), "solver", solver, "'multifrontal' or 'superlu'")
+        count = len(mesh.electrodes)
+        self.mesh = mesh
+        self.contact_impedance = _checked_impedance(contact_impedance, count)
+        self.currents = checked_currents(currents, count)
+        self._centre = np.eye(count - 1, count) - 1 / count
+
+        basis = linear_basis(mesh)
+        self._contact = _contact_terms(mesh)
+        nodes = len(mesh.points)
+        self._loads = sparse.csr_array(sparse.eye(count - 1, nodes + count - 1, k=nodes))
+        self._basis = basis if solver == "superlu" else None
+        if self._basis is None:
+            after = self._contact.coefficient + len(mesh.triangles)
+            parts = zip(stiffness_terms(basis), self._contact._replace(coefficient=after), strict=True)
+            terms = Terms(*map(np.concatenate, parts))
+            self._solver = BatchedSolver(terms, self._loads, last=count - 1)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        points: ArrayLike,
+        triangles: ArrayLike,
+        electrodes: Sequence[ArrayLike],
+        contact_impedance: ArrayLike,
+        currents: ArrayLike,
+        *,
+        solver: Solver = "multifrontal",
+    ) -> Self:
+        """Build the model on any triangle mesh.
+
+        Parameters
+        ----------
+        points : (nodes, 2)
+        triangles : (elements, 3)
+            Node numbers from 0, in either orientation.
+        electrodes
+            For each electrode, the (edges, 2) node numbers of the boundary edges under it.
+        contact_impedance : (electrodes,) or one number
+        currents : (patterns, electrodes)
+            Each pattern sums to zero.
+        """
+        mesh = checked_mesh(points, triangles, list(electrodes))
+        return cls(mesh, contact_impedance, currents, solver=solver)
+
+    def __call__(self, conductivity: ArrayLike) -> Array:
+        """Map (J, elements) to (J, patterns * electrodes), pattern by pattern.
+
+        A member whose conductivity is not finite and positive, or whose solve fails, gets NaN.
+        """
+        members = as_floats("conductivity", conductivity)
+        if members.ndim == 1:
+            single: Array = self(members[None])[0]
+            return single
+        voltages = self.currents @ self.resistance(members)
+        return voltages.reshape(len(members), self.currents.size)
+
+    def resistance(self, conductivity: Array, contact_impedance: Array | None = None) -> Array:
+        """Return the (J, electrodes, electrodes) matrices that turn currents into voltages.
+
+        ``contact_impedance``, if given, is (J, electrodes) and replaces the model's own.
+        """
+        elements = len(self.mesh.triangles)
+        conductivity, valid = checked_coefficients("conductivity", conductivity, elements)
+        impedance = self.contact_impedance if contact_impedance is None else contact_impedance
+        admittance = np.ones((len(conductivity), 1)) / impedance
+        if self._basis is None:
+            grounded = self._solver(conductivity, admittance)
+        else:
+            grounded = np.zeros((len(conductivity), len(self._centre), len(self._centre)))
+            for member in np.flatnonzero(valid):
+                grounded[member] = self._by_superlu(conductivity[member], admittance[member])
+        grounded[~(valid & np.isfinite(grounded).all(axis=(1, 2)))] = np.nan
+        resistance: Array = self._centre.T @ grounded @ self._centre
+        return resistance
+
+    def _by_superlu(self, conductivity: Array, admittance: Array) -> Array:
+        row, column, electrode, weight = self._contact
+        shape = (self._loads.shape[1],) * 2
+        stiffness = stiffness_matrix(self._basis, conductivity)
+        stiffness.resize(shape)
+        contact = sparse.csr_matrix((weight * admittance[electrode], (row, column)), shape=shape)
+        grounded: Array = self._loads @ superlu_solve(stiffness + contact, self._loads.T.toarray())
+        return grounded
+
+
+def _contact_terms(mesh: Mesh) -> Terms:
+    """Return the integral of (u - U)(v - V) under each electrode, as terms in its 1/z."""
+    nodes = len(mesh.points)
+    edges = np.concatenate(mesh.electrodes)
+    owner = np.repeat(np.arange(len(mesh.electrodes)), [len(own) for own in mesh.electrodes])
+    reference = skfem.Basis(skfem.MeshLine(np.array([0.0, 1.0])), skfem.ElementLineP1())
+    mass = skfem.BilinearForm(lambda u, v, _: u * v).assemble(reference).toarray()
+    jump = np.array([[1, 0, -1], [0, 1, -1]])
+    length = np.linalg.norm(mesh.points[edges[:, 0]] - mesh.points[edges[:, 1]], axis=1)
+    local = length[:, None, None] * (jump.T @ mass @ jump)
+
+    unknowns = np.column_stack([edges, nodes + owner])
+    edge, i, j = np.indices(local.shape).reshape(3, -1)
+    row, column = unknowns[edge, i], unknowns[edge, j]
+    live = np.maximum(row, column) < nodes + len(mesh.electrodes) - 1
+    return Terms(row[live], column[live], owner[edge][live], local.ravel()[live])
+
+
+def _checked_impedance(value: ArrayLike, electrodes: int) -> Array:
+    impedance = as_floats("contact_impedance", value).ravel()
+    usable = impedance.size in (1, electrodes) and np.all((impedance > 0) & (impedance < np.inf))
+    expected = f"one positive number, or one for each of the {electrodes} electrodes"
+    require(usable, "contact_impedance", impedance.squeeze().tolist(), expected)
+    return impedance * np.ones(electrodes)
+
+
+def checked_currents(value: ArrayLike, electrodes: int) -> Array:
+    """Return (patterns, electrodes) currents, each pattern of which sums to zero."""
+    currents = np.atleast_2d(as_floats("currents", value))
+    if currents.ndim != 2 or currents.shape[1] != electrodes or not np.isfinite(currents).all():
+        raise InputError(
+            f"currents has shape {currents.shape}, but must be finite and (patterns, {electrodes})"
+        )
+    total = currents.sum(axis=1)
+    if (wrong := np.flatnonzero(np.abs(total) > 1e-6 * np.abs(currents).sum(axis=1))).size:
+        raise InputError(
+            f"the currents of pattern {wrong[0] + 1} sum to {total[wrong[0]]:g}, "
+            "but every pattern's must sum to zero"
+        )
+    return currents.copy()

@@ -1,0 +1,35 @@
+"""Finding the members that have failed, and drawing their replacements."""
+
+import numpy as np
+
+from eki.inversion.checks import Array, Mask
+
+# A healthy prior can reach 3e4 times the median, so no tighter guard is safe.
+ABSURD_MISFIT = 1e9
+
+
+def find_failures(misfits: Array) -> Mask:
+    """Mark the misfits that are not finite, or are absurd beside the others."""
+    finite = np.isfinite(misfits)
+    if not finite.any():
+        return ~finite
+    # The lower median works for two members, and the floor for a fit that is exact by chance.
+    typical = max(float(np.quantile(misfits[finite], 0.5, method="lower")), 1.0)
+    return ~finite | (misfits > ABSURD_MISFIT * typical)
+
+
+def gaussian_deviations(ensemble: Array, count: int, rng: np.random.Generator) -> Array:
+    """Draw ``count`` vectors with mean zero and the ensemble's covariance."""
+    root = ensemble - ensemble.mean(axis=0)
+    if root.shape[1] < len(root):
+        root = np.linalg.qr(root, mode="r")
+    draws: Array = rng.standard_normal((count, len(root))) / np.sqrt(len(ensemble) - 1) @ root
+    return draws
+
+
+def with_redrawn(survivors: Array, failed: Mask, rng: np.random.Generator) -> Array:
+    """Return a whole ensemble, with failed members drawn from the survivors' Gaussian."""
+    redrawn = survivors.mean(axis=0) + gaussian_deviations(survivors, int(failed.sum()), rng)
+    ensemble = np.empty((len(failed), survivors.shape[1]))
+    ensemble[~failed], ensemble[failed] = survivors, redrawn
+    return ensemble

@@ -1,0 +1,87 @@
+"""What step rules and updates see of an inversion, and what they must provide."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from eki.inversion.anomalies import Anomalies
+from eki.inversion.checks import Array
+from eki.inversion.recombination import Recombination
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """An evaluated ensemble, without its failed members."""
+
+    ensemble: Array  # (J, d)
+    residuals: Array  # (J, M), Gamma^-1/2 (y - G(u_j))
+    time: float = 0.0  # The sum of the earlier steps.
+    earlier_dm1: tuple[float, ...] = ()
+    movement: float = np.inf  # Of the mean in the last step: RMS, in initial standard deviations.
+
+    @property
+    def iteration(self) -> int:
+        return len(self.earlier_dm1)
+
+    @property
+    def n_members(self) -> int:
+        return len(self.residuals)
+
+    @property
+    def n_observations(self) -> int:
+        return int(self.residuals.shape[1])
+
+    @cached_property
+    def misfits(self) -> Array:
+        """Phi for each member."""
+        return misfits_of(self.residuals)
+
+    @cached_property
+    def mean_residual(self) -> Array:
+        mean: Array = self.residuals.mean(axis=0)
+        return mean
+
+    @property
+    def dm1(self) -> float:
+        return float(np.linalg.norm(self.mean_residual))
+
+    @property
+    def dm3(self) -> float:
+        return float(np.sqrt(2 * self.misfits.mean()))
+
+    @cached_property
+    def anomalies(self) -> Anomalies:
+        """Shared, so that the step rule and the update use one Gram matrix."""
+        return Anomalies(self.residuals)
+
+
+def misfits_of(residuals: Array) -> Array:
+    misfits: Array = np.einsum("jm,jm->j", residuals, residuals) / 2
+    return misfits
+
+
+class Regulariser(Protocol):
+    """A step rule.
+
+    It may also have ``stalled(state) -> bool``, to give up, and ``max_iterations``, if it needs
+    more than the usual cap.
+    """
+
+    def step(self, state: Iterate) -> float:
+        """Return 1/alpha for the next update."""
+
+    def done(self, state: Iterate) -> bool:
+        """Return whether the inversion has converged."""
+
+
+class Update(Protocol):
+    """A way to move the ensemble.
+
+    It may also have ``default_regulariser``, and ``check(regulariser, members, unknowns)`` to
+    raise InputError for a combination that makes no sense.
+    """
+
+    def move(self, state: Iterate, alpha: float, rng: np.random.Generator) -> Array | Recombination:
+        """Return the new (J, d) ensemble, or the weights that make it from the old one."""

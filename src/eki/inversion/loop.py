@@ -1,0 +1,207 @@
+"""The inversion loop. The Python API, the command line and resuming all drive this one."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from math import ceil, fsum, isfinite
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eki.inversion.checks import Array, InputError, Mask, as_floats, require, require_count
+from eki.inversion.failures import find_failures, with_redrawn
+from eki.inversion.iterate import Iterate, Regulariser, Update, misfits_of
+from eki.inversion.noise import Noise, make_noise
+from eki.inversion.recombination import Recombination
+from eki.inversion.regularisers.dmc import DMC
+from eki.inversion.updates.perturbed import Perturbed
+
+Status = Literal["running", "converged", "max_iterations", "stalled", "failed"]
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+
+_USUAL_CAP = 100
+_BLOCK_COLUMNS = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The last ensemble that was evaluated, and the way there."""
+
+    ensemble: Array  # (J, d)
+    outputs: Array  # (J, M)
+    failed: Mask  # (J,) members of this ensemble whose model run failed
+    mean: Array  # (d,) of the other members
+    alpha: Array  # (iterations,)
+    dm1: Array  # (iterations + 1,) the whitened misfit of the mean output
+    failures: tuple[int, ...]  # (iterations + 1,) how many members failed
+    status: Status
+    message: str  # Why it stopped, unless it converged.
+
+    @property
+    def iterations(self) -> int:
+        """The number of updates."""
+        return len(self.alpha)
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    """All that an inversion carries from one iteration to the next."""
+
+    ensemble: Array
+    random_state: dict[str, Any]
+    initial_sd: Array
+    earlier_mean: Array
+    steps: tuple[float, ...] = ()
+    dm1: tuple[float, ...] = ()
+    failures: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Transition:
+    """What one set of outputs led to."""
+
+    result: Result
+    misfits: Array  # (J,) NaN for failed members
+    step: float  # NaN if the inversion has stopped
+    weights: Recombination | None
+
+
+class Loop:
+    """Holds the ensemble that awaits its outputs, and advances when they come."""
+
+    def __init__(
+        self, start: Checkpoint, y: Array, noise: Noise, *, regulariser: Regulariser | None,
+        update: Update | None, max_iterations: int | None, min_survivors: float,
+        mapper: Mapper = map,
+    ) -> None:  # fmt: skip
+        self.checkpoint, self.y, self.noise, self._mapper = start, y, noise, mapper
+        self.update = update or Perturbed()
+        self.regulariser: Regulariser = regulariser or getattr(
+            self.update, "default_regulariser", DMC()
+        )
+        self.cap = iteration_cap(max_iterations, self.regulariser)
+        members, unknowns = start.ensemble.shape
+        require(0 <= min_survivors <= 1, "min_survivors", min_survivors, "a share from 0 to 1")
+        self._fewest = max(2, ceil(min_survivors * members - 1e-9))
+        if hasattr(self.update, "check"):
+            self.update.check(self.regulariser, members, unknowns)
+
+    def residuals(self, outputs: Array) -> Array:
+        """Whiten y - outputs, leaving out the missing observations."""
+        seen = ~np.isnan(self.y)
+        with np.errstate(over="ignore", invalid="ignore"):
+            difference = self.y - outputs if seen.all() else self.y[seen] - outputs[..., seen]
+            return self.noise.whiten(difference)
+
+    def advance(self, outputs: Array) -> Transition:
+        """Judge the waiting ensemble by its (J, M) outputs, and move it unless that ends the run."""
+        now = self.checkpoint
+        residuals = self.residuals(outputs)
+        with np.errstate(over="ignore", invalid="ignore"):
+            misfits = misfits_of(residuals)
+        failed = find_failures(misfits)
+        misfits[failed] = np.nan
+        survivors = now.ensemble
+        if failed.any():
+            survivors, residuals = survivors[~failed], residuals[~failed]
+        mean = survivors.mean(axis=0) if len(survivors) else np.full_like(now.earlier_mean, np.nan)
+        shift = (mean - now.earlier_mean) / now.initial_sd
+        movement = float(np.sqrt(np.mean(shift**2))) if now.steps else np.inf
+        state = Iterate(survivors, residuals, fsum(now.steps), now.dm1, movement)
+
+        status, message = self._judge(state, len(failed))
+        step = self.regulariser.step(state) if status == "running" else np.nan
+        if status == "running" and not (isfinite(step) and step > 0):
+            status, message, step = "stalled", f"the step rule gave a step of {step}", np.nan
+        dm1 = (*now.dm1, state.dm1 if len(survivors) else np.nan)
+        failures = (*now.failures, int(failed.sum()))
+        alpha = 1 / np.array(now.steps)
+        result = Result(
+            now.ensemble, outputs, failed, mean, alpha, np.array(dm1), failures, status, message
+        )
+        if status != "running":
+            return Transition(result, misfits, step, None)
+
+        rng = np.random.Generator(np.random.PCG64(0))
+        rng.bit_generator.state = now.random_state  # type: ignore[assignment]
+        move = self.update.move(state, 1 / step, rng)
+        moved = self._recombine(move, survivors) if isinstance(move, Recombination) else move
+        self.checkpoint = replace(
+            now,
+            ensemble=with_redrawn(moved, failed, rng) if failed.any() else moved,
+            random_state=dict(rng.bit_generator.state),
+            earlier_mean=mean,
+            steps=(*now.steps, float(step)),
+            dm1=dm1,
+            failures=failures,
+        )
+        whole = isinstance(move, Recombination) and not failed.any()
+        return Transition(result, misfits, step, move if whole else None)  # type: ignore[arg-type]
+
+    def _judge(self, state: Iterate, members: int) -> tuple[Status, str]:
+        if state.n_members < self._fewest:
+            return "failed", (
+                f"{members - state.n_members} of {members} members failed at iteration "
+                f"{state.iteration}, and at least {self._fewest} must survive"
+            )
+        if self.regulariser.done(state):
+            return "converged", ""
+        if (state.residuals == state.residuals[0]).all():
+            return "stalled", (
+                "every member gives the same outputs, so the ensemble cannot move: the model "
+                "ignores its parameters, or the members are all alike"
+            )
+        if hasattr(self.regulariser, "stalled") and self.regulariser.stalled(state):
+            return "stalled", "the misfit has stopped falling, short of the rule's threshold"
+        if state.iteration >= self.cap:
+            return "max_iterations", f"it reached max_iterations={self.cap}"
+        return "running", ""
+
+    def _recombine(self, weights: Recombination, ensemble: Array) -> Array:
+        """Work in fixed blocks of columns, so the bits do not depend on the number of threads."""
+        moved = np.empty_like(ensemble)
+        starts = range(0, ensemble.shape[1], _BLOCK_COLUMNS)
+        blocks = [slice(start, start + _BLOCK_COLUMNS) for start in starts]
+        list(self._mapper(lambda block: weights(ensemble[:, block], moved[:, block]), blocks))
+        return moved
+
+
+def iteration_cap(max_iterations: int | None, regulariser: Regulariser) -> int:
+    if max_iterations is None:
+        return max(_USUAL_CAP, getattr(regulariser, "max_iterations", 0))
+    require_count("max_iterations", max_iterations, least=0)
+    return max_iterations
+
+
+def first_checkpoint(ensemble: Array, rng: np.random.Generator) -> Checkpoint:
+    """Start from a (J, d) ensemble, with perturbations from a PCG64 generator."""
+    mean = ensemble.mean(axis=0)
+    variance = np.zeros_like(mean)
+    for start in range(0, len(ensemble), 8):  # np.var would copy the whole ensemble.
+        deviations = ensemble[start : start + 8] - mean
+        variance += np.einsum("jd,jd->d", deviations, deviations) / (len(ensemble) - 1)
+    sd = np.where(variance > 0, np.sqrt(variance), np.inf)
+    return Checkpoint(ensemble, dict(rng.bit_generator.state), sd, mean)
+
+
+def random_streams(seed: int | None) -> tuple[np.random.Generator, np.random.Generator]:
+    """Return a seed's separate streams for the initial ensemble and for the perturbations.
+
+    Neither is ``default_rng(seed)``, from which a caller may well have drawn the ensemble.
+    """
+    if seed is not None:
+        require_count("seed", seed, least=0)
+    first, second = np.random.SeedSequence(seed).spawn(2)
+    return np.random.default_rng(first), np.random.default_rng(second)
+
+
+def checked_data(
+    y: ArrayLike, noise_sd: ArrayLike | None, noise_cov: ArrayLike | None
+) -> tuple[Array, Noise]:
+    """Return the observations, in which NaN marks a missing one, and the noise of the others."""
+    values = np.atleast_1d(as_floats("y", y)).copy()
+    if values.ndim != 1:
+        raise InputError(f"y has shape {values.shape}, but must be a vector")
+    if np.isinf(values).any() or np.isnan(values).all():
+        raise InputError("y must hold at least one number, and nothing infinite")
+    return values, make_noise(noise_sd, noise_cov, ~np.isnan(values))

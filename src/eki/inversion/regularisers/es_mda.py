@@ -1,0 +1,42 @@
+"""The ensemble smoother with multiple data assimilation, of Emerick and Reynolds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import fsum
+
+from eki.inversion.checks import require, require_count, require_positive
+from eki.inversion.iterate import Iterate
+from eki.inversion.regularisers.stopping import Tempering
+
+
+@dataclass(frozen=True)
+class ESMDA(Tempering):
+    """Takes ``steps`` equal steps or, if there is a ``schedule``, the alphas in it."""
+
+    steps: int = 4
+    schedule: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        require_count("steps", self.steps, most=100_000)
+        for alpha in self._alphas:
+            require_positive(schedule=alpha)
+        # Published schedules are rounded, so a near miss is rescaled.
+        total = self._total
+        expected = f"alphas whose reciprocals sum to 1, not {total:g}"
+        require(abs(total - 1) < 0.01, "schedule", self.schedule, expected)
+
+    @property
+    def _alphas(self) -> Sequence[float]:
+        return [self.steps] * self.steps if self.schedule is None else self.schedule
+
+    @property
+    def _total(self) -> float:
+        return fsum(1 / alpha for alpha in self._alphas)
+
+    @property
+    def max_iterations(self) -> int:
+        return len(self._alphas)
+
+    def step(self, state: Iterate) -> float:
+        """Return 1/alpha for the next update."""
+        return 1 / (self._alphas[state.iteration] * self._total)

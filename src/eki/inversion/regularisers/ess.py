@@ -1,0 +1,35 @@
+"""Adaptive tempering, as in sequential Monte Carlo."""
+
+from dataclasses import dataclass
+from math import exp, log
+
+import numpy as np
+
+from eki.inversion.checks import require_fraction
+from eki.inversion.iterate import Iterate
+from eki.inversion.regularisers.roots import bisect
+from eki.inversion.regularisers.stopping import Tempering
+
+
+@dataclass(frozen=True)
+class ESS(Tempering):
+    """Takes the step whose likelihood weights have an effective sample size of threshold * J."""
+
+    threshold: float = 1 / 3
+
+    def __post_init__(self) -> None:
+        require_fraction(threshold=self.threshold)
+
+    def step(self, state: Iterate) -> float:
+        """Return 1/alpha for the next update."""
+        # Shifted in log space: the likelihoods themselves would all underflow.
+        excess = state.misfits - state.misfits.min()
+
+        def enough(log_step: float) -> bool:
+            weights = np.exp(-exp(log_step) * excess)
+            return bool(weights.sum() ** 2 >= self.threshold * len(weights) * (weights @ weights))
+
+        remaining = 1 - state.time
+        if enough(log(remaining)):
+            return remaining
+        return exp(bisect(enough, log(-log(self.threshold) / 2 / excess.max()), log(remaining)))

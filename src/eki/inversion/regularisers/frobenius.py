@@ -1,0 +1,33 @@
+"""The step of Kovachki and Stuart."""
+
+from dataclasses import dataclass
+from math import sqrt
+
+import numpy as np
+
+from eki.inversion.checks import require_positive
+from eki.inversion.iterate import Iterate
+from eki.inversion.regularisers.stopping import Discrepancy
+
+
+@dataclass(frozen=True)
+class Frobenius(Discrepancy):
+    """Takes the step dt0 / (|U|_F / J + epsilon) until DM1 reaches the noise level."""
+
+    dt0: float = 1.0
+    epsilon: float = 1e-15
+
+    def __post_init__(self) -> None:
+        require_positive(dt0=self.dt0, epsilon=self.epsilon)
+
+    def step(self, state: Iterate) -> float:
+        """Return 1/alpha for the next update."""
+        return self.dt0 / (drift_rate(state) + self.epsilon)
+
+
+def drift_rate(state: Iterate) -> float:
+    """Return |U|_F / J, where U_jk is output k's anomaly times residual j, without forming U."""
+    anomalies, members = state.anomalies, state.n_members
+    spread = (members - 1) * float(np.sum(anomalies.gram**2))
+    offset = members * float(np.sum((anomalies.matrix @ state.mean_residual) ** 2))
+    return sqrt((members - 1) * (spread + offset)) / members

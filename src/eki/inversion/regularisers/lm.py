@@ -1,0 +1,55 @@
+"""The regularising Levenberg-Marquardt rule."""
+
+from dataclasses import dataclass
+from math import exp, log
+
+import numpy as np
+
+from eki.inversion.checks import is_number, require, require_fraction
+from eki.inversion.iterate import Iterate
+from eki.inversion.regularisers.roots import bisect
+from eki.inversion.regularisers.stopping import Discrepancy
+
+
+@dataclass(frozen=True)
+class LM(Discrepancy):
+    """Each step leaves a share ``rho`` of the linearised residual.
+
+    It stops at ``tau`` times the noise level; by default, tau is 1/rho + 1e-6.
+    """
+
+    rho: float = 0.7
+    tau: float | None = None
+
+    def __post_init__(self) -> None:
+        require_fraction(rho=self.rho)
+        usable = is_number(self.threshold) and self.threshold > 1 / self.rho
+        require(usable, "tau", self.tau, f"above 1/rho, which is {1 / self.rho:g}")
+
+    @property
+    def threshold(self) -> float:
+        return 1 / self.rho + 1e-6 if self.tau is None else self.tau
+
+    def step(self, state: Iterate) -> float:
+        """Return 1/alpha for the next update."""
+        return 1 / smallest_alpha(state, self.rho)
+
+
+def smallest_alpha(state: Iterate, rho: float) -> float:
+    """Return the least alpha >= 1 with rho |r| <= alpha |(C_GG + alpha I)^-1 r|, whitened."""
+    anomalies, residual = state.anomalies, state.mean_residual
+    values, vectors = anomalies.spectrum
+    # The squared projections of r, each times its eigenvalue, so that none needs dividing.
+    if anomalies.few_members:
+        energy = (anomalies.matrix @ residual @ vectors) ** 2
+    else:
+        energy = values * (residual @ vectors) ** 2
+
+    def too_small(log_alpha: float) -> bool:
+        alpha = exp(log_alpha)
+        removed = np.sum(energy / (values + alpha) * (1 + alpha / (values + alpha)))
+        return bool(removed > (1 - rho**2) * state.dm1**2)
+
+    if not too_small(0):
+        return 1.0
+    return exp(bisect(too_small, 0, log(1 + values[-1] * rho / (1 - rho))))

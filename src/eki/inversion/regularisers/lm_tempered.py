@@ -1,0 +1,22 @@
+"""Levenberg-Marquardt steps, with the stop of a tempering rule."""
+
+from dataclasses import dataclass
+
+from eki.inversion.checks import require_fraction
+from eki.inversion.iterate import Iterate
+from eki.inversion.regularisers.lm import smallest_alpha
+from eki.inversion.regularisers.stopping import Tempering
+
+
+@dataclass(frozen=True)
+class LMTempered(Tempering):
+    """Takes LM's alpha until the steps sum to 1."""
+
+    rho: float = 0.7
+
+    def __post_init__(self) -> None:
+        require_fraction(rho=self.rho)
+
+    def step(self, state: Iterate) -> float:
+        """Return 1/alpha for the next update."""
+        return min(1 / smallest_alpha(state, self.rho), 1 - state.time)

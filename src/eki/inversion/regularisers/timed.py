@@ -1,0 +1,35 @@
+"""The step rule of the ensemble Kalman sampler."""
+
+from dataclasses import dataclass
+from math import ceil
+
+from eki.inversion.checks import require_positive
+from eki.inversion.iterate import Iterate
+from eki.inversion.regularisers.frobenius import drift_rate
+
+
+@dataclass(frozen=True)
+class Timed:
+    """Takes small Frobenius steps until they sum to ``end_time``.
+
+    An epsilon of 1 keeps the step below dt0 when the data say little.
+    """
+
+    dt0: float = 0.1
+    end_time: float = 5.0
+    epsilon: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_positive(dt0=self.dt0, end_time=self.end_time, epsilon=self.epsilon)
+
+    @property
+    def max_iterations(self) -> int:
+        """At equilibrium |U|_F / J is about the root of the number of informed directions."""
+        return ceil(100 * self.end_time / self.dt0)
+
+    def step(self, state: Iterate) -> float:
+        """Return the next time step."""
+        return min(self.dt0 / (drift_rate(state) + self.epsilon), self.end_time - state.time)
+
+    def done(self, state: Iterate) -> bool:
+        return state.time >= self.end_time * (1 - 1e-12)

@@ -1,0 +1,1 @@
+"""Ways to move an evaluated ensemble by one step."""

@@ -1,0 +1,54 @@
+"""The paper's update, with perturbed observations."""
+
+from dataclasses import dataclass
+from math import sqrt
+
+import numpy as np
+
+from eki.inversion.checks import Array, is_number, require
+from eki.inversion.iterate import Iterate
+from eki.inversion.recombination import Recombination, inflate
+from eki.inversion.updates.localisation import localised_step
+
+
+@dataclass(frozen=True, kw_only=True)
+class Perturbed:
+    """u_j <- u_j + C_uG (C_GG + alpha Gamma)^-1 (y + sqrt(alpha) xi_j - G(u_j)).
+
+    Parameters
+    ----------
+    localisation
+        If given, a parameter is updated only from the observations whose sample correlation with
+        it is above ``localisation / sqrt(J)`` in size. 3 is a good value.
+    inflation
+        Multiplies each member's distance from the mean after each step.
+    """
+
+    localisation: float | None = None
+    inflation: float = 1.0
+
+    def __post_init__(self) -> None:
+        usable = self.localisation is None or (is_number(self.localisation) and self.localisation > 0)
+        require(usable, "localisation", self.localisation, "a positive number, such as 3, or null")
+        require_inflation(self.inflation)
+
+    @property
+    def recombines(self) -> bool:
+        return self.localisation is None
+
+    def check(self, regulariser: object, members: int, unknowns: int) -> None:
+        expected = f"below sqrt(J) = {sqrt(members):.3g}, or no correlation can pass it"
+        require((self.localisation or 0) < sqrt(members), "localisation", self.localisation, expected)
+
+    def move(self, state: Iterate, alpha: float, rng: np.random.Generator) -> Array | Recombination:
+        innovations = rng.standard_normal(state.residuals.shape)
+        innovations *= sqrt(alpha)
+        innovations += state.residuals
+        if self.localisation is None:
+            return state.anomalies.kalman_step(innovations, alpha).inflated(self.inflation)
+        threshold = self.localisation / sqrt(state.n_members)
+        return inflate(localised_step(state, innovations, alpha, threshold), self.inflation)
+
+
+def require_inflation(inflation: float) -> None:
+    require(is_number(inflation) and 1 <= inflation < 10, "inflation", inflation, "from 1 to 10")

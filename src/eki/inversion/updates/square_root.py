@@ -1,0 +1,30 @@
+"""The deterministic ensemble transform."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eki.inversion.checks import require
+from eki.inversion.iterate import Iterate
+from eki.inversion.recombination import Recombination
+from eki.inversion.updates.perturbed import require_inflation
+
+
+@dataclass(frozen=True, kw_only=True)
+class SquareRoot:
+    """Moves the mean by the gain, and multiplies deviations by (I + A A^T / alpha)^-1/2."""
+
+    localisation: float | None = None
+    inflation: float = 1.0
+
+    def __post_init__(self) -> None:
+        expected = "null: one transform serves all parameters. The perturbed update can localise"
+        require(self.localisation is None, "localisation", self.localisation, expected)
+        require_inflation(self.inflation)
+
+    def move(self, state: Iterate, alpha: float, rng: np.random.Generator) -> Recombination:
+        u, s, vt = state.anomalies.svd
+        u = u - u.mean(axis=0)
+        shift = vt @ state.mean_residual * s / (s**2 + alpha) / np.sqrt(state.n_members - 1)
+        shrink = 1 / np.sqrt(1 + s**2 / alpha) - 1
+        return Recombination.adding(shift + u * shrink, u.T).inflated(self.inflation)

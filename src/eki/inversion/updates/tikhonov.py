@@ -1,0 +1,55 @@
+"""Tikhonov EKI, of Chada, Stuart and Tong."""
+
+from math import sqrt
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eki.inversion.checks import Array, InputError, require_positive
+from eki.inversion.iterate import Iterate
+from eki.inversion.recombination import Recombination
+from eki.inversion.regularisers.settling import Settling
+from eki.inversion.regularisers.stopping import Tempering
+from eki.inversion.updates.gaussian_prior import GaussianPrior
+from eki.inversion.updates.perturbed import Perturbed
+
+
+class Tikhonov:
+    """Minimises the misfit plus ``weight`` times the prior's, which enters as extra observations.
+
+    Parameters
+    ----------
+    prior_mean : (d,)
+    prior_sd : (d,) or one number
+    prior_cov : (d, d)
+        In place of ``prior_sd``.
+    """
+
+    default_regulariser = Settling()
+
+    def __init__(
+        self,
+        *,
+        prior_mean: ArrayLike,
+        prior_sd: ArrayLike | None = None,
+        prior_cov: ArrayLike | None = None,
+        weight: float = 1.0,
+        inflation: float = 1.0,
+    ) -> None:
+        require_positive(weight=weight)
+        self._prior, self._weight = GaussianPrior(prior_mean, prior_sd, prior_cov), weight
+        self._update = Perturbed(inflation=inflation)
+
+    def check(self, regulariser: object, members: int, unknowns: int) -> None:
+        self._prior.check(unknowns)
+        if isinstance(regulariser, Tempering):
+            raise InputError(
+                f"the Tikhonov update cannot go with {type(regulariser).__name__}: it is an "
+                "optimiser, and a tempering rule would stop it with the prior counted twice. "
+                "Name no regulariser, and it takes its own"
+            )
+
+    def move(self, state: Iterate, alpha: float, rng: np.random.Generator) -> Array | Recombination:
+        penalty = sqrt(self._weight) * self._prior.residuals(state.ensemble)
+        extended = Iterate(state.ensemble, np.hstack([state.residuals, penalty]))
+        return self._update.move(extended, alpha, rng)

@@ -1,0 +1,1 @@
+"""Linear algebra on many members at once. It knows no physics."""

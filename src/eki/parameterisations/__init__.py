@@ -1,0 +1,1 @@
+"""Parameterisations: from the vector that is updated to a model input."""

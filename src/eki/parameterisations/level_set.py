@@ -1,0 +1,70 @@
+"""The paper's parameterisation of fields with sharp interfaces."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from eki.inversion.checks import Array, is_number, require, under
+from eki.parameterisations.blocks import Block, Blocks
+from eki.parameterisations.scalars import NumberOrPrior, positive_scalar, scalar
+from eki.parameterisations.smooth import per_member
+
+
+class LevelSet(Blocks):
+    """Regions cut from the level-set function ``f = ln(scale) + field``.
+
+    Parameters
+    ----------
+    values
+        For each region in order of rising f: a number, a prior, or a field such as ``Smooth``.
+        A mapping names the regions.
+    thresholds
+        Where f passes from one region to the next. A point on a threshold is in the lower one.
+    """
+
+    def __init__(
+        self,
+        *,
+        field: Block,
+        values: Mapping[str, Any] | Sequence[Any],
+        thresholds: Sequence[NumberOrPrior],
+        scale: NumberOrPrior = 1,
+    ) -> None:
+        if not isinstance(values, Mapping):
+            values = {f"value{index}": value for index, value in enumerate(values)}
+        with under("values"):
+            regions = {
+                name: value if isinstance(value, Block) else positive_scalar(name, value)
+                for name, value in values.items()
+                if value is not None
+            }
+        require(len(regions) >= 2, "values", list(regions), "at least two regions")
+        fixed = [threshold for threshold in thresholds if is_number(threshold)]
+        usable = len(thresholds) == len(regions) - 1 and fixed == sorted(set(fixed))
+        expected = f"{len(regions) - 1} rising values, to divide {len(regions)} regions"
+        require(usable, "thresholds", list(thresholds), expected)
+        names = [f"thresholds[{index}]" for index in range(len(thresholds))]
+        cuts = {name: scalar(name, given) for name, given in zip(names, thresholds, strict=True)}
+        rest = {"scale": positive_scalar("scale", scale), "": field}
+        require(not regions.keys() & rest, "values", list(regions), "named other than 'scale'")
+        self._regions, self._cuts = list(regions), names
+        super().__init__(regions | cuts | rest)
+
+    def __call__(self, ensemble: Array) -> Array:
+        return self._cut(self._values(ensemble))
+
+    def fields(self, ensemble: Array) -> dict[str, Array]:
+        """Return what is stored for the figures."""
+        given = self._values(ensemble)
+        level = given[""] + per_member(np.log(given["scale"]), given[""])
+        return {"field": self._cut(given), "level_set": level}
+
+    def _cut(self, given: dict[str, Array]) -> Array:
+        field = given[""]
+        lowest, *others = (per_member(given[name], field) for name in self._regions)
+        cuts = np.sort([given[name] for name in self._cuts], axis=0) - np.log(given["scale"])
+        values = np.where(np.isnan(field), np.nan, lowest)
+        for cut, value in zip(cuts, others, strict=True):
+            np.copyto(values, value, where=field > per_member(cut, field))
+        return values

@@ -1,0 +1,109 @@
+"""Scalars and vectors: fixed, or inferred under a prior."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from eki.inversion.checks import ArgumentError, Array, is_number, require, require_count, under
+from eki.parameterisations.blocks import Block
+from eki.parameterisations.distributions import Distribution, from_scipy, named_distribution
+
+NumberOrPrior = Any
+"""A number, a mapping such as ``{"distribution": "uniform", "low": 0, "high": 1}``, or a frozen
+``scipy.stats`` distribution."""
+
+_LARGEST = np.finfo(np.float64).max
+
+
+class Fixed(Block):
+    def __init__(self, value: float) -> None:
+        super().__init__(0)
+        self.value = float(value)
+
+    def __call__(self, ensemble: Array) -> Array:
+        return np.full(len(ensemble), self.value)
+
+
+class Inferred(Block):
+    """Updated as a standard normal score, so its value never leaves the prior's support."""
+
+    def __init__(self, distribution: Distribution, size: int | None = None) -> None:
+        self.distribution = distribution
+        shape = np.shape(distribution.value(np.zeros(())))
+        fits = shape == () or (len(shape) == 1 and size in (None, shape[0]))
+        require(fits, "size", size, f"the length of the prior's arguments, whose shape is {shape}")
+        self._vector = size is not None or shape != ()
+        super().__init__(shape[0] if shape else size or 1)
+
+    def __call__(self, ensemble: Array) -> Array:
+        values = self._physical(ensemble)
+        return values if self._vector else values[:, 0]
+
+    def scalars(self, ensemble: Array) -> dict[str, Array]:
+        return dict(zip(self.names(), self._physical(ensemble).T, strict=True))
+
+    def names(self) -> list[str]:
+        """What follows the block's own name, for each column."""
+        return [f"[{index}]" for index in range(self.size)] if self._vector else [""]
+
+    def _physical(self, ensemble: Array) -> Array:
+        low, high = self.distribution.low, self.distribution.high
+        with np.errstate(over="ignore"):
+            # Far out, rounding would land on a bound, where many models divide by zero.
+            inside = np.nextafter(low, _LARGEST), np.nextafter(high, -_LARGEST)
+            values: Array = np.clip(self.distribution.value(ensemble), *inside)
+        return values
+
+
+class InferredLogarithm(Inferred):
+    """Drawn from the prior and updated as a logarithm: it stays positive, but may leave it."""
+
+    def moments(self) -> tuple[Array, Array]:
+        nodes, weights = np.polynomial.hermite_e.hermegauss(100)
+        logarithms = np.log(super()._physical(nodes[:, None]))
+        mean = np.average(logarithms, axis=0, weights=weights)
+        return mean, np.average((logarithms - mean) ** 2, axis=0, weights=weights)
+
+    def _from_normal(self, draws: Array) -> None:
+        draws[:] = np.log(super()._physical(draws))
+
+    def _physical(self, ensemble: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return np.exp(ensemble)
+
+
+def parse_prior(name: str, prior: NumberOrPrior) -> Inferred:
+    """Build the block for a prior, and name it in any error."""
+    if hasattr(prior, "dist"):
+        with under(name):
+            return Inferred(from_scipy(prior))
+    require(isinstance(prior, Mapping), name, prior, "a finite number or a prior")
+    # A null lets a config cancel an argument that it inherits.
+    arguments = {key: value for key, value in prior.items() if value is not None}
+    with under(name):
+        if "distribution" not in arguments:
+            raise ArgumentError("distribution is missing; write, for example, distribution: normal")
+        if (size := arguments.pop("size", None)) is not None:
+            require_count("size", size, most=10_000_000)
+        lengths = {len(value) for value in arguments.values() if isinstance(value, list | tuple)}
+        require(len(lengths) < 2, "size", sorted(lengths), "the same for all of the arguments")
+        return Inferred(named_distribution(arguments.pop("distribution"), arguments), size)
+
+
+def scalar(name: str, given: NumberOrPrior) -> Fixed | Inferred:
+    """Return a scalar that is fixed if given as a number, and inferred if given as a prior."""
+    if is_number(given) and np.isfinite(given):
+        return Fixed(given)
+    block = parse_prior(name, given)
+    require(block.names() == [""], name, given, "a prior for one number, not a vector")
+    return block
+
+
+def positive_scalar(name: str, given: NumberOrPrior, *, as_logarithm: bool = True) -> Block:
+    block = scalar(name, given)
+    if isinstance(block, Fixed):
+        require(block.value > 0, name, given, "positive")
+        return block
+    require(block.distribution.low >= 0, name, given, "a prior on positive numbers")
+    return InferredLogarithm(block.distribution) if as_logarithm else block
