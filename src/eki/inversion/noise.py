@@ -14,13 +14,19 @@ class Noise:
 
     sd: Array
     groups: tuple[tuple[Indices, Array], ...] = ()  # Each with its correlation's inverse factor.
+    projection: Array | None = None  # (M, k): whitens, and keeps only what a model can produce.
+
+    @property
+    def size(self) -> int:
+        """The number of whitened values. The noise level is its root."""
+        return len(self.sd) if self.projection is None else int(self.projection.shape[1])
 
     def whiten(self, residuals: Array) -> Array:
-        """Multiply residuals (..., M) by Gamma^-1/2, in place, and return them."""
+        """Return residuals (..., M) times Gamma^-1/2. The argument is overwritten."""
         residuals /= self.sd
         for members, inverse_factor in self.groups:
             residuals[..., members] = residuals[..., members] @ inverse_factor.T
-        return residuals
+        return residuals if self.projection is None else residuals @ self.projection
 
 
 def make_noise(

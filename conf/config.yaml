@@ -1,0 +1,21 @@
+# The top-level keys and their defaults are in src/eki/runner/config/schema.py.
+defaults:
+  - eki_schema
+  - forward: eit
+  - parameterisation: smooth
+  - data: smooth
+  - regulariser: dmc
+  - update: perturbed
+  - executor: local
+  - override hydra/hydra_logging: none
+  - override hydra/job_logging: none
+  - _self_
+
+hydra:
+  run:
+    dir: outputs/${oc.select:hydra.runtime.choices.experiment,custom}/${now:%Y-%m-%d_%H-%M-%S}
+  sweep:
+    dir: outputs/${oc.select:hydra.runtime.choices.experiment,custom}/${now:%Y-%m-%d_%H-%M-%S}
+  output_subdir: null
+  job:
+    chdir: false

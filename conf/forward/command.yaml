@@ -1,0 +1,7 @@
+_target_: eki.Command
+command: ???
+templates: []
+files: []
+outputs: outputs.txt
+timeout: null
+retries: 0

@@ -1,0 +1,5 @@
+_target_: eki.PythonFunction
+function: ???
+vectorised: false
+timeout: null
+retries: 0

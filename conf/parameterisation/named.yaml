@@ -1,0 +1,3 @@
+_target_: eki.Priors
+priors: {}
+initial_ensemble: null

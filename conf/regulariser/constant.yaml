@@ -1,0 +1,2 @@
+_target_: eki.Constant
+alpha: 1.0

@@ -1,0 +1,2 @@
+_target_: eki.LMTempered
+rho: 0.7

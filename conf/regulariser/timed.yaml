@@ -1,0 +1,4 @@
+_target_: eki.Timed
+dt0: 0.1
+end_time: 5.0
+epsilon: 1.0

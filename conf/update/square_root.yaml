@@ -1,0 +1,3 @@
+_target_: eki.SquareRoot
+localisation: null
+inflation: 1.0

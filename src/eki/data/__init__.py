@@ -1,0 +1,1 @@
+"""Observations: made from a synthetic truth, or read from the files of users."""

@@ -1,0 +1,1 @@
+"""The HDF5 format: one writer, one reader."""

@@ -1,0 +1,55 @@
+"""Plain warnings about a run whose result should not be taken at face value."""
+
+import numpy as np
+
+from eki.inversion.checks import listing
+from eki.results.reader import Run
+
+QUANTILES = (0, 0.05, 0.5, 0.95, 1)
+"""Of each output over the members, stored as ``predictions`` for the first and last iteration."""
+
+
+def diagnose(run: Run) -> list[str]:
+    found = [_outside_the_prior(run)]
+    if run.status not in ("running", "failed"):
+        found += [_poor_fit(run), _collapsed(run)]
+    return [warning for warning in found if warning]
+
+
+def _outside_the_prior(run: Run) -> str:
+    if (predictions := run.read("predictions", 0)) is None:
+        return ""
+    low, high = predictions[0], predictions[-1]
+    # A finite ensemble misses the tails, so a margin of its own range is allowed too.
+    margin = 4 * run.noise_sd + (high - low) / 4
+    outside = np.flatnonzero((run.y < low - margin) | (run.y > high + margin))
+    if not outside.size:
+        return ""
+    names = run.read("data/names")
+    which = listing((names[index] if names else f"number {index + 1}" for index in outside), 4)
+    return (
+        f"The data lie outside the prior's predictions: no member came near {len(outside)} of the "
+        f"{len(run.y)} observations ({which}). Widen the priors, or check the units and the order."
+    )
+
+
+def _poor_fit(run: Run) -> str:
+    if not run.dm1[-1] > 2 * run.noise_level + 2:
+        return ""
+    return (
+        f"The final misfit, {run.dm1[-1]:.4g}, is far above the noise level, {run.noise_level:.3g}. "
+        "The model may be unable to match the data, the noise may be understated, or J too small."
+    )
+
+
+def _collapsed(run: Run) -> str:
+    """A posterior keeps about a unit of whitened spread, and a little in unseen directions."""
+    first, last = (run.dm3**2 - run.dm1**2)[[0, -1]]
+    too_certain = last < 0.01 * min(first, 1)
+    exhausted = run.read("unknowns") >= run.J and run.spread[-1] < 0.05
+    if run.status == "stalled" and run.iterations == 0 or not (too_certain or exhausted):
+        return ""
+    return (
+        f"The ensemble has collapsed, to {run.spread[-1]:.2g} of the prior's spread, so that spread "
+        "understates the uncertainty. Raise J, and use a rule that tempers, such as dmc."
+    )

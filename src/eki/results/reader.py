@@ -1,0 +1,133 @@
+"""Reading one seed's results, finished or in progress."""
+
+import json
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eki.inversion.checks import Array, InputError
+from eki.inversion.recombination import Recombination
+from eki.results.layout import HISTORY, first_iteration, pieces, read_tree, reading
+
+
+class Run:
+    """One seed. ``alpha`` has ``iterations`` values, and the other histories have one more.
+
+    Methods take an iteration n, from 0 (the prior); by default, -1, the last. Arrays are read from
+    the file when they are asked for.
+    """
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        finished = self.path.exists()
+        with reading(self._source(None)) as file:
+            attributes = file.attrs
+            self.seed, self.iterations = int(attributes["seed"]), int(attributes["iterations"])
+            self.status: str = attributes["status"] if finished else "running"
+            self.message: str = attributes["message"]
+            self.seconds = float(attributes["seconds"])
+            self.noise_level = float(attributes["noise_level"])
+            self.config: dict[str, Any] = json.loads(attributes["config"])
+            self.settings: dict[str, Any] = json.loads(attributes["settings"])
+            self.versions: dict[str, str] = json.loads(attributes["versions"])
+            self.experiment: str = self.settings["experiment"]
+            self.regulariser: str = self.settings["regulariser"]
+            self.J: int = self.settings["J"]
+            self.rho: float | None = self.config["rho"]
+            history: dict[str, Array] = {name: file["history"][name][()] for name in HISTORY}
+        self.alpha = history["alpha"][: self.iterations]
+        self.dm1, self.dm2, self.dm3 = history["dm1"], history["dm2"], history["dm3"]
+        self.error, self.spread = history["error"], history["spread"]
+        self.failure_counts = history["failures"].astype(int)
+        self._latest: tuple[int, Array] | None = None
+
+    def __repr__(self) -> str:
+        return f"<Run {self.experiment}, seed {self.seed}: {self.status}, {self.iterations} updates>"
+
+    @cached_property
+    def y(self) -> Array:
+        return np.asarray(self.read("data/y"))
+
+    @cached_property
+    def noise_sd(self) -> Array:
+        """(M,), and NaN for a missing observation."""
+        return np.asarray(self.read("data/noise_sd"))
+
+    def ensemble(self, n: int = -1) -> Array:
+        """Return the (J, d) members, in the space that is updated."""
+        start = n = self._index(n)
+        latest, ensemble = self._latest or (-1, None)
+        steps = []
+        while start != latest:
+            if (stored := self.read("ensemble", start)) is not None:
+                ensemble = stored
+                break
+            if start == 0 or (step := self.read("step", start - 1)) is None:
+                raise self._not_stored("ensemble", n)
+            steps.append(Recombination(**step))
+            start -= 1
+        assert ensemble is not None
+        for weights in reversed(steps):
+            ensemble = weights(ensemble)
+        self._latest = (n, ensemble.copy()) if n < self.iterations else None
+        return ensemble.copy() if start == latest == n else ensemble
+
+    def outputs(self, n: int = -1) -> Array:
+        """Return the members' (J, M) outputs."""
+        return self._required("outputs", n)
+
+    def misfits(self, n: int = -1) -> Array:
+        """Return Phi for each member, and NaN for one that failed."""
+        return self._required("misfits", n)
+
+    def estimate(self, n: int = -1) -> Array:
+        """Return the field of the mean member."""
+        return self._required("estimate/field", n)
+
+    def scalars(self, n: int = -1) -> dict[str, Array]:
+        """Return each inferred scalar in physical units, for the members that did not fail."""
+        if not (names := self.read("scalar_names")):
+            return {}
+        values = self._required("scalars", n)[np.isfinite(self.misfits(n))]
+        return dict(zip(names, values.T, strict=True))
+
+    def failures(self, n: int = -1) -> dict[int, str]:
+        """Return the reason for each member that failed."""
+        found = self.read("failures", n)
+        return dict(zip(found["members"].tolist(), found["reasons"], strict=True)) if found else {}
+
+    def read(self, name: str, n: int | None = None) -> Any:
+        """Return any dataset or group of the file, or of iteration n, or None if it is absent."""
+        index = 0 if n is None else self._index(n)
+        name = name if n is None else f"iterations/{index}/{name}"
+        try:
+            return self._read(name, index)
+        except FileNotFoundError:  # The seed has just finished, and its pieces are gone.
+            return self._read(name, index)
+
+    def _read(self, name: str, index: int) -> Any:
+        with reading(self._source(index)) as file:
+            return read_tree(file[name]) if name in file else None
+
+    def _source(self, n: int | None) -> Path:
+        """Return the file that holds iteration n, or the newest one."""
+        holding = [p for p in pieces(self.path) if n is None or first_iteration(p) <= n]
+        return holding[-1] if holding and not self.path.exists() else self.path
+
+    def _index(self, n: int) -> int:
+        if not -self.iterations - 1 <= n <= self.iterations:
+            raise IndexError(f"there is no iteration {n}: this run has 0 to {self.iterations}")
+        return n % (self.iterations + 1)
+
+    def _required(self, name: str, n: int) -> Array:
+        if (values := self.read(name, n)) is None:
+            raise self._not_stored(name, n)
+        return np.asarray(values)
+
+    def _not_stored(self, name: str, n: int) -> InputError:
+        return InputError(
+            f"{self.path} has no {name} for iteration {self._index(n)} "
+            f"(it was run with store.ensembles={self.config['store']['ensembles']})"
+        )

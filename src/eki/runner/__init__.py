@@ -1,0 +1,1 @@
+"""eki-run: from a command line to folders of results."""

@@ -1,0 +1,104 @@
+"""Building a component from its config node, after checking the node against its signature."""
+
+import hashlib
+import inspect
+import pkgutil
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
+
+from eki.inversion.checks import InputError, is_number, require, suggestion, under
+
+_WORDS = {
+    int: "a whole number", float: "a number", bool: "true or false", str: "text", Path: "a path",
+    NoneType: "null", Sequence: "a list", list: "a list", Mapping: "a mapping", dict: "a mapping",
+}  # fmt: skip
+
+
+class Builder:
+    """Notes a digest of each file that an argument names, since it too defines the result."""
+
+    def __init__(self) -> None:
+        self.contents: dict[str, str] = {}
+
+    def build(self, key: str, node: Any, **context: Any) -> Any:
+        """Build what has a ``_target_``, inside out. A target gets the context that it asks for."""
+        if isinstance(node, list):
+            return [self.build(f"{key}[{i}]", item, **context) for i, item in enumerate(node)]
+        if not isinstance(node, dict):
+            return node
+        given = {k: self.build(f"{key}.{k}", v, **context) for k, v in node.items() if k != "_target_"}
+        if "_target_" not in node:
+            return given
+        target = _locate(key, node["_target_"])
+        parameters = inspect.signature(target).parameters
+        hints = _hints(target)
+        open_ended = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+        for name, value in given.items():
+            if name not in parameters and not open_ended:
+                choices = (f"{key}.{known}" for known in parameters if known not in context)
+                raise InputError(f"there is no key '{key}.{name}'. {suggestion(f'{key}.{name}', choices)}")
+            given[name] = self._typed(f"{key}.{name}", value, hints.get(name, Any))
+        given = {name: value for name, value in context.items() if name in parameters} | given
+        for name, p in parameters.items():
+            if p.default is p.empty and p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL):
+                require(name in given, f"{key}.{name}", None, f"given for {node['_target_']}")
+        with under(key):
+            return target(**given)
+
+    def _typed(self, key: str, value: Any, hint: Any) -> Any:
+        options = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
+        others = [option for option in options if option is not Path]
+        if any(_fits(value, option) for option in others):
+            return value
+        is_path = Path in options and isinstance(value, str | int)
+        require(is_path, key, value, " or ".join(map(_described, options)))
+        path = Path(str(value)).expanduser()
+        with suppress(OSError):  # The component says what is wrong with the file.
+            if path.is_file() and path.stat().st_size < 4e9:
+                with path.open("rb") as file:
+                    digest = hashlib.file_digest(file, "sha256").hexdigest()[:16]
+                self.contents[f"{key} (contents)"] = digest
+        return path
+
+
+def _locate(key: str, name: object) -> Callable[..., Any]:
+    try:
+        target: Callable[..., Any] = pkgutil.resolve_name(str(name))
+    except (ImportError, AttributeError, ValueError, SyntaxError) as error:
+        raise InputError(f"{key}._target_ is {name!r}, which cannot be imported: {error}") from None
+    require(callable(target), f"{key}._target_", name, "a class or a function")
+    return target
+
+
+def _hints(target: Any) -> dict[str, Any]:
+    try:
+        return get_type_hints(target.__init__ if isinstance(target, type) else target)  # type: ignore[misc]
+    except (NameError, TypeError):  # A user's annotations need not be importable.
+        return {}
+
+
+def _fits(value: Any, hint: Any) -> bool:
+    kind, arguments = get_origin(hint) or hint, get_args(hint)
+    if kind in (Union, UnionType):
+        return any(_fits(value, option) for option in arguments)
+    if kind is Literal:
+        return value in arguments
+    if kind in (int, float):
+        return is_number(value) and (kind is float or isinstance(value, int))
+    if kind in (Sequence, list):
+        return isinstance(value, list) and all(_fits(v, a) for v in value for a in arguments[:1])
+    if kind is Callable:
+        return callable(value)
+    return kind not in _WORDS or isinstance(value, kind)
+
+
+def _described(hint: Any) -> str:
+    kind, arguments = get_origin(hint) or hint, get_args(hint)
+    if kind is Literal:
+        return " or ".join(map(str, arguments))
+    if kind in (Sequence, list) and arguments and arguments[0] in _WORDS:
+        return f"a list in which each item is {_WORDS[arguments[0]]}"
+    return _WORDS.get(kind, "a mapping with a _target_")

@@ -1,0 +1,116 @@
+"""Hydra, set up with our configs and the user's, and with its errors put in plain words."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import yaml
+from hydra import version
+from hydra._internal.config_search_path_impl import ConfigSearchPathImpl
+from hydra._internal.hydra import Hydra
+from hydra._internal.utils import create_config_search_path
+from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
+from hydra.errors import HydraException, MissingConfigException
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException, ValidationError
+
+from eki.inversion.checks import InputError, suggestion
+from eki.runner.config.overrides import key_of, replacing_priors
+from eki.runner.config.schema import GROUPS, Schema, flatten
+
+_PACKAGE = Path(__file__).parents[2]
+# The wheel has conf/ inside the package, and a checkout has it at the top.
+BUILT_IN = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
+_KINDS = {"Integer": "a whole number", "Float": "a number", "bool": "true or false"}
+
+
+class Composer:
+    """Composes configs. A file in ``config_dirs`` or in ./conf wins over a built-in one."""
+
+    def __init__(self, config_dirs: Sequence[str] = (), config_name: str | None = None) -> None:
+        version.setbase("1.3")
+        ConfigStore.instance().store(name="eki_schema", node=Schema)
+        for folder in config_dirs:
+            if not Path(folder).is_dir():
+                raise InputError(f"the config folder {folder} does not exist")
+        own = [Path(folder).absolute() for folder in (*config_dirs, "conf") if Path(folder).is_dir()]
+        self._folders = [*own, BUILT_IN]
+        search: Any = create_config_search_path(f"file://{BUILT_IN}")
+        assert isinstance(search, ConfigSearchPathImpl)
+        for folder in reversed(own):
+            search.prepend("user", f"file://{folder}")
+        GlobalHydra.instance().clear()
+        self.hydra = Hydra.create_main_hydra2(task_name="eki-run", config_search_path=search)
+        self.config_name = config_name or "config"
+
+    def options(self, group: str) -> list[str]:
+        return self.hydra.config_loader.get_group_options(group)
+
+    def description(self, experiment: str) -> str:
+        """Return the first comment of an experiment's file."""
+        paths = (folder / "experiment" / f"{experiment}.yaml" for folder in self._folders)
+        text = next((path.read_text("utf-8", "replace") for path in paths if path.is_file()), "")
+        return next(iter(re.findall(r"^# *([^@ ].*)", text, re.MULTILINE)), "")
+
+    def compose(self, overrides: Sequence[str], mode: RunMode = RunMode.RUN) -> DictConfig:
+        with self.plain_errors(overrides):
+            config = self.hydra.compose_config(self.config_name, replacing_priors(overrides), mode)
+        if OmegaConf.get_type(config) is not Schema:
+            paths = (folder / f"{self.config_name}.yaml" for folder in self._folders)
+            raise InputError(
+                f"{next(filter(Path.exists, paths), self.config_name)} takes the place of eki's "
+                "own config.yaml, but its defaults do not start with eki_schema; rename it"
+            )
+        return config
+
+    def resolved(self, config: DictConfig) -> dict[str, Any]:
+        with self.plain_errors():
+            job = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
+            plain: Any = OmegaConf.to_container(job, resolve=True, throw_on_missing=True)
+        return dict(plain)
+
+    @contextmanager
+    def plain_errors(self, overrides: Sequence[str] = ()) -> Iterator[None]:
+        try:
+            yield
+        except (HydraException, OmegaConfBaseException, yaml.YAMLError, UnicodeError) as error:
+            raise InputError(self._explain(error, overrides)) from None
+        except ValueError as error:  # Hydra raises these for a malformed defaults list.
+            raise InputError(str(error)) from None
+
+    def _explain(self, error: BaseException, overrides: Sequence[str]) -> str:
+        text, cause = str(error).strip(), error.__cause__ or error
+        key = getattr(cause, "full_key", None)
+        missing = re.search(r"(?:Could not find|Could not load) '([^']*)/([^'/]*)'", text)
+        if isinstance(error, MissingConfigException) and missing:
+            group, name = missing.groups()
+            if extra := re.match("joblib|submitit", name):
+                return f"{group}={name} needs its extra: pip install hydra-{extra[0]}-launcher"
+            return f"there is no {group} {name!r}. {suggestion(name, self.options(group))}"
+        if isinstance(cause, MissingMandatoryValue):
+            return f"{key} has no value, but needs one: add {key}=... or set it in the experiment"
+        if isinstance(cause, ValidationError) and key:
+            kind = next((word for name, word in _KINDS.items() if name in str(cause)), None)
+            reason = f"must be {kind}" if kind else f"is not valid: {str(cause).splitlines()[0]}"
+            return f"{key} is {cause.value!r}, but {reason}"
+        if unknown := re.search(r"Could not override '([^']*)'|Key '([^']*)' not in", text):
+            return self._unknown_key(unknown[1] or key or unknown[2], overrides)
+        if "Ambiguous value" in text:
+            return f"{text.splitlines()[0]}: add -m to sweep over the values, or put quotes round it"
+        if isinstance(error, UnicodeError):
+            return f"a config file is not UTF-8 text; save it as that ({error})"
+        return " ".join(f"{text} {'' if cause is error else cause}".split())
+
+    def _unknown_key(self, key: str, overrides: Sequence[str]) -> str:
+        known = {*GROUPS, "experiment", *vars(Schema())}
+        try:
+            choices = [o for o in overrides if key_of(o) in (*GROUPS, "experiment")]
+            config: Any = self.hydra.compose_config(self.config_name, choices, RunMode.RUN)
+            known |= {k for k in flatten(OmegaConf.to_container(config)) if "hydra" not in k}  # type: ignore[arg-type]
+        except (HydraException, OmegaConfBaseException):
+            pass  # The bad key is in one of those files.
+        return f"there is no key {key!r}. {suggestion(key, known)}"

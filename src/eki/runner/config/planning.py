@@ -1,0 +1,139 @@
+"""Turning overrides into jobs: one for a run, and one for each distinct setting of a sweep."""
+
+import hashlib
+import json
+import logging
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+
+from eki.files.writing import safe_name
+from eki.inversion.checks import InputError, listing
+from eki.runner.config.composer import Composer
+from eki.runner.config.job import Job
+from eki.runner.config.overrides import key_of, parsed
+from eki.runner.config.schema import GROUPS, check_ranges, defines_result, flatten
+
+log = logging.getLogger("eki")
+
+# As in config.yaml.
+_DEFAULT_ROOT = (
+    "outputs/${oc.select:hydra.runtime.choices.experiment,custom}/${now:%Y-%m-%d_%H-%M-%S}"
+)
+
+
+@dataclass(frozen=True)
+class Plan:
+    jobs: list[Job]
+    root: Path
+    hydra: DictConfig  # The whole command's config, for Hydra's launcher and callbacks.
+    root_is_new: bool = False  # Nobody named it, so it must not be shared with another command.
+
+
+def plan_runs(composer: Composer, overrides: list[str], multirun: bool) -> Plan:
+    whole = composer.compose([o for o in overrides if key_of(o).startswith("hydra") or _chooses(o)])
+    multirun = multirun or whole.hydra.mode == RunMode.MULTIRUN
+    if not multirun:
+        jobs = [_make_job(composer, overrides)]
+    else:
+        if "BasicSweeper" not in whole.hydra.sweeper._target_:
+            raise InputError("hydra/sweeper must be basic: every job is checked before any starts")
+        overrides = [f"{k}={v}" for k, v in (whole.hydra.sweeper.params or {}).items()] + overrides
+        swept = [key_of(override) for override in overrides if parsed(override).is_sweep_override()]
+        with composer.plain_errors():
+            (batch,) = BasicSweeper.split_arguments([parsed(o) for o in overrides], None)
+        jobs = _distinct([_named(_make_job(composer, own), own, swept) for own in batch])
+    _warn_of_ignored_rho(jobs, overrides)
+    root, is_new = _output_root(composer, whole, jobs, multirun)
+    return Plan([replace(job, folder=root / job.folder) for job in jobs], root, whole, is_new)
+
+
+def _chooses(override: str) -> bool:
+    return key_of(override) == "experiment" and not parsed(override).is_sweep_override()
+
+
+def with_rho(composer: Composer, overrides: list[str]) -> tuple[list[str], DictConfig]:
+    """Turn ``rho`` into ordinary overrides, and compose them."""
+    own = [o for o in overrides if key_of(o).startswith("regulariser.")]
+    overrides = [o for o in overrides if o not in own]
+    config = composer.compose(overrides)
+    wanted = config.rho is not None or "regulariser.rho" in map(key_of, own)
+    named = "regulariser" in map(key_of, overrides)
+    if wanted and not named and config.hydra.runtime.choices.regulariser == "dmc":
+        overrides.append("regulariser=lm")
+        config = composer.compose(overrides)
+    if config.rho is not None and "rho" in config.regulariser:
+        own.insert(0, f"regulariser.rho={config.rho}")
+    return overrides + own, composer.compose(overrides + own) if own else config
+
+
+def _make_job(composer: Composer, overrides: list[str]) -> Job:
+    composed = with_rho(composer, overrides)[1]
+    choices = composed.hydra.runtime.choices
+    names = {group: choices.get(group) or "custom" for group in ("experiment", "regulariser", "update")}
+    return Job(settled(composer.resolved(composed)), names, Path(), Path.cwd())
+
+
+def settled(config: dict[str, Any]) -> dict[str, Any]:
+    """Check the ranges, and record the rho that the step rule really has."""
+    check_ranges(config)
+    for group in GROUPS:
+        if not isinstance(config[group], dict) or "_target_" not in config[group]:
+            raise InputError(f"{group} is {config[group]!r}, but must be a mapping with a _target_")
+    return config | {"rho": config["regulariser"].get("rho"), "resume": None}
+
+
+def _warn_of_ignored_rho(jobs: list[Job], overrides: list[str]) -> None:
+    ignoring = {job.names["regulariser"] for job in jobs if job.config["rho"] is None}
+    if ignoring and any(key_of(o) == "rho" and not o.endswith("=null") for o in overrides):
+        log.warning("rho is ignored by regulariser=%s.", listing(sorted(ignoring)))
+
+
+def _named(job: Job, overrides: list[str], swept: list[str]) -> Job:
+    """Name a job's folder after the swept keys that define its result."""
+    typed = {key_of(o): o.partition("=")[2] for o in overrides if defines_result(key_of(o))}
+    keys = [key for key in typed if not key.startswith("hydra")]
+    keys = [key for key in keys if key in swept] or [key for key in keys if key != "experiment"]
+    words = []
+    for key in keys:
+        if key != "rho" or job.config["rho"] is not None:
+            value = str(job.settings.get(key, typed[key]))
+            words.append(f"{safe_name(key)}-{'m' * value.startswith('-')}{safe_name(value)}")
+    return replace(job, folder=Path("_".join(words)[:150] or safe_name(job.names["regulariser"])))
+
+
+def _distinct(jobs: list[Job]) -> list[Job]:
+    """Drop the jobs that come out the same, and keep the others' folders apart."""
+    kept: dict[str, Job] = {}
+    for job in jobs:
+        identity = json.dumps(job.settings, sort_keys=True)
+        if first := kept.get(identity):
+            ours, theirs = flatten(job.config), flatten(first.config)
+            if keys := [key for key in ours if ours[key] != theirs.get(key)]:
+                log.warning("Dropped a job that differs only in execution (%s).", listing(keys))
+            continue
+        if str(job.folder).lower() in {str(other.folder).lower() for other in kept.values()}:
+            digest = hashlib.sha256(identity.encode()).hexdigest()[:6]
+            job = replace(job, folder=Path(f"{job.folder}_{digest}"))
+        kept[identity] = job
+    return list(kept.values())
+
+
+def _output_root(
+    composer: Composer, whole: DictConfig, jobs: list[Job], multirun: bool
+) -> tuple[Path, bool]:
+    """Either of Hydra's two keys moves a run or a sweep, if the other is left alone."""
+    for kind in ("sweep", "run") if multirun else ("run", "sweep"):
+        if OmegaConf.to_container(whole.hydra[kind])["dir"] != _DEFAULT_ROOT:  # type: ignore[index, call-overload]
+            with composer.plain_errors():
+                merged = OmegaConf.merge(whole, jobs[0].config)
+                HydraConfig.instance().set_config(merged)  # type: ignore[arg-type]
+                return Path(str(merged.hydra[kind].dir)).expanduser(), False
+    experiments = {job.names["experiment"] for job in jobs}
+    name = safe_name(experiments.pop()) if len(experiments) == 1 else "sweep"
+    return Path("outputs", name, Path(whole.hydra.run.dir).name), True

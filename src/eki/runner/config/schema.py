@@ -1,0 +1,78 @@
+"""The keys of a run, and which of them define its result."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from eki.inversion.checks import require, require_count, require_fraction
+
+MOST_MEMBERS = 10_000_000
+
+EXECUTION_KEYS = (
+    "seeds", "workers", "executor", "max_iterations", "min_survivors", "dm2", "store", "resume",
+    "forward.timeout", "forward.retries", "forward.command", "forward.vectorised",
+)  # fmt: skip
+"""These, and the keys under them, only control execution. Every other key defines the result."""
+
+GROUPS = ("forward", "parameterisation", "data", "regulariser", "update", "executor")
+
+
+@dataclass
+class Store:
+    ensembles: str = "all"
+    form: str = "compact"
+
+
+@dataclass
+class Schema:
+    """The groups' own keys are typed by the signatures of their targets."""
+
+    J: int = 200
+    seeds: int = 1
+    seed: int = 0
+    rho: float | None = None
+    max_iterations: int | None = None
+    min_survivors: float = 0.5
+    dm2: bool = True
+    workers: int | None = None
+    resume: str | None = None
+    store: Store = field(default_factory=Store)
+    forward: Any = None
+    parameterisation: Any = None
+    data: Any = None
+    regulariser: Any = None
+    update: Any = None
+    executor: Any = None
+
+
+def check_ranges(config: dict[str, Any]) -> None:
+    require_count("J", config["J"], least=2, most=MOST_MEMBERS)
+    require_count("seeds", config["seeds"], most=1_000_000)
+    require_count("seed", config["seed"], least=0, most=2**62)
+    if config["rho"] is not None:
+        require_fraction(rho=config["rho"])
+    if config["max_iterations"] is not None:
+        require_count("max_iterations", config["max_iterations"], least=0)
+    if config["workers"] is not None:
+        require_count("workers", config["workers"], most=1024)
+    share = config["min_survivors"]
+    require(0 <= share <= 1, "min_survivors", share, "a share from 0 to 1")
+    ensembles, form = config["store"]["ensembles"], config["store"]["form"]
+    usable = ensembles in ("all", "first", "final", "none")
+    require(usable, "store.ensembles", ensembles, "all, first, final or none")
+    require(form in ("compact", "plain"), "store.form", form, "compact or plain")
+
+
+def defines_result(key: str) -> bool:
+    return not any(key == known or key.startswith(f"{known}.") for known in EXECUTION_KEYS)
+
+
+def flatten(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Return values by dotted key, with 2.0 written as 2 so that equal values look equal."""
+    flat: dict[str, Any] = {}
+    for key, value in config.items():
+        if isinstance(value, dict) and value:
+            flat |= flatten(value, f"{prefix}{key}.")
+        else:
+            whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
+            flat[f"{prefix}{key}"] = int(value) if whole else value
+    return flat

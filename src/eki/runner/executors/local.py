@@ -1,0 +1,62 @@
+"""Worker processes on this machine."""
+
+import pickle
+import threading
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from typing import Any
+
+from eki.runner.executors.protocol import WorkerLost
+from eki.runner.executors.worker import Worker
+
+
+class LocalExecutor:
+    """Runs up to ``workers`` tasks at once. Processes start when needed, and are then kept."""
+
+    def __init__(self, *, workers: int) -> None:
+        self._threads = ThreadPoolExecutor(workers)
+        self._own = threading.local()
+        self._workers: list[Worker] = []
+        self._lock = threading.Lock()
+        self._closed = False
+
+    def map(
+        self, function: Callable[[Any], Any], tasks: Sequence[Any], deadline: float | None = None,
+        at_once: int | None = None,
+    ) -> Generator[tuple[int, Any], None, None]:
+        """``at_once`` holds large tasks below the number of workers, for memory's sake."""
+        pickled, places = pickle.dumps(function), threading.Semaphore(at_once or len(tasks))
+
+        def call(task: Any) -> Any:
+            with places:
+                return self._call(pickled, task, deadline)
+
+        waiting = {self._threads.submit(call, task): index for index, task in enumerate(tasks)}
+        try:
+            for future in as_completed(waiting):
+                yield waiting.pop(future), future.result()
+        finally:
+            for future in waiting:
+                future.cancel()
+
+    def warm_up(self, function: Callable[[Any], Any], task: Any, count: int) -> None:
+        """Start workers on a task, such as their imports, without waiting for it."""
+        for _ in range(count):
+            self._threads.submit(self._call, pickle.dumps(function), task, None)
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+        for worker in self._workers:
+            worker.hang_up()
+        for worker in self._workers:
+            worker.close()
+
+    def _call(self, function: bytes, task: Any, deadline: float | None) -> Any:
+        with self._lock:
+            if self._closed:
+                return WorkerLost("the run has ended")
+            if not hasattr(self._own, "worker") or not self._own.worker.alive:
+                self._own.worker = Worker()
+                self._workers = [*(w for w in self._workers if w.alive), self._own.worker]
+        return self._own.worker.call(function, task, deadline)

@@ -1,0 +1,91 @@
+"""The parent's side of a worker process.
+
+The standard pools cannot kill one late task, and lose every task when one process crashes.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from typing import Any
+
+from eki.forward.process_groups import describe_exit, kill_group
+from eki.runner.executors.protocol import WorkerLost
+from eki.runner.executors.worker_main import receive, send
+
+ONE_BLAS_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+
+class Worker:
+    """A fresh interpreter on every system, in its own session so that Ctrl-C does not reach it."""
+
+    def __init__(self) -> None:
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "eki.runner.executors.worker_main"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=ONE_BLAS_THREAD | dict(os.environ),
+            start_new_session=True,
+        )
+        self._function = b""
+        self._ended = threading.Event()
+        threading.Thread(target=self._watch, daemon=True).start()
+
+    @property
+    def alive(self) -> bool:
+        return not self._ended.is_set()
+
+    def call(self, function: bytes, task: Any, deadline: float | None) -> Any:
+        """Return the pickled function's result for the task, or a WorkerLost."""
+        late = threading.Event()
+        timer = threading.Timer(deadline or 0, lambda: (late.set(), kill_group(self._process.pid)))
+        try:
+            if function != self._function:
+                self._exchange("function", (sys.path, function))
+                self._function = function
+            if deadline:
+                timer.start()
+            return self._exchange("task", task)
+        except EOFError:
+            self._ended.wait()
+            if late.is_set():
+                return WorkerLost(f"timed out after {deadline:g} s")
+            return WorkerLost(f"its worker process {describe_exit(self._process.returncode)}")
+        finally:
+            timer.cancel()
+            if late.is_set():
+                self._ended.wait()
+
+    def hang_up(self) -> None:
+        """Ask the worker to end, with its simulators."""
+        with suppress(OSError, ValueError):
+            # The raw pipe, because another thread may be blocked in the buffer.
+            self._process.stdin.raw.close()  # type: ignore[union-attr]
+
+    def close(self) -> None:
+        self.hang_up()
+        if not self._ended.wait(1):  # A model that holds the GIL does not hear.
+            kill_group(self._process.pid)
+            self._ended.wait()
+
+    def _exchange(self, kind: str, content: Any) -> Any:
+        assert self._process.stdin and self._process.stdout
+        request = pickle.dumps((kind, content))
+        try:
+            send(self._process.stdin, request)
+        except (OSError, ValueError):
+            raise EOFError from None
+        result, error = pickle.loads(receive(self._process.stdout))
+        if error is not None:
+            raise error
+        return result
+
+    def _watch(self) -> None:
+        """Children of a crashed worker would hold its pipe open."""
+        self._process.wait()
+        kill_group(self._process.pid)
+        self._ended.set()

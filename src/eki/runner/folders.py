@@ -1,0 +1,134 @@
+"""Claiming output folders: what is left to do in them, and who may write there."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from eki.files.writing import TEMPORARY_SUFFIX
+from eki.inversion.checks import InputError
+from eki.inversion.loop import iteration_cap
+from eki.results.layout import partial_folder, seed_path
+from eki.results.reader import Run
+from eki.results.search import FAILED_MEMBERS
+from eki.runner.config.job import SETTINGS_FILE, Job, require_same, stored_folders
+from eki.runner.problem import Problem
+from eki.runner.resources import nearest_existing
+
+_LOCK = ".lock"
+
+
+def moved(problem: Problem, folder: Path) -> Problem:
+    return replace(problem, job=replace(problem.job, folder=folder))
+
+
+def with_known_folders(problems: list[Problem], root: Path) -> list[Problem]:
+    """A sweep's job continues its earlier results, even if another sweep named their folder."""
+    if not root.is_dir():
+        return problems
+    inside = [folder for folder in stored_folders(root) if folder.parent == root]
+    if any(p.job.folder == root for p in problems) and inside:
+        raise InputError(f"{root} holds a sweep; continue it with resume, or choose another folder")
+    if any(p.job.folder != root for p in problems) and (root / SETTINGS_FILE).exists():
+        raise InputError(f"{root} holds a single run, so a sweep needs another folder")
+    known = [Job.stored(folder) for folder in inside]
+    return [
+        moved(p, next((j.folder for j in known if j.settings == p.job.settings), p.job.folder))
+        for p in problems
+    ]
+
+
+def seeds_left(problem: Problem) -> list[int]:
+    """Return the seeds that have work to do, and refuse a folder with other results."""
+    job, folder = problem.job, problem.job.folder
+    parent = nearest_existing(folder)
+    if not parent.is_dir() or not os.access(parent, os.W_OK):
+        cause = "permission is denied" if parent.is_dir() else f"{parent} is a file"
+        raise InputError(f"the output folder {folder} cannot be written: {cause}")
+    if (folder / SETTINGS_FILE).exists():
+        require_same(Job.stored(folder).settings, job.settings, folder)
+    elif (folder / "summary.csv").exists() or any(folder.glob("seed-*")):
+        raise InputError(f"{folder} holds results but no {SETTINGS_FILE}; choose another folder")
+    cap = iteration_cap(job.config["max_iterations"], problem.regulariser)
+    left = []
+    for seed in job.seeds:
+        if not (path := seed_path(folder, seed)).exists():
+            left.append(seed)
+            continue
+        try:
+            run = Run(path)
+        except InputError as error:
+            raise InputError(f"{error}. Move it away to run that seed again") from None
+        require_same(run.settings, job.settings | {"seed": seed}, path)
+        if run.status == "failed" or (run.status == "max_iterations" and run.iterations < cap):
+            left.append(seed)
+    return left
+
+
+def unused_root(root: Path) -> Path:
+    """Make a new folder, even if another command has started in the same second."""
+    for number in count(1):
+        candidate = root if number == 1 else root.with_name(f"{root.name}_{number}")
+        with _writable(candidate), suppress(FileExistsError):
+            candidate.mkdir(parents=True)
+            break
+    return candidate
+
+
+@contextmanager
+def _writable(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except Timeout:
+        raise InputError(f"another process is writing to {folder}") from None
+    except OSError as error:
+        raise InputError(f"the output folder {folder} cannot be written: {error.strerror}") from None
+
+
+@contextmanager
+def claimed(problems: list[Problem]) -> Iterator[None]:
+    """Lock the folders and store their settings. The system frees a dead process's locks."""
+    with ExitStack() as locks:
+        for problem in problems:
+            with _writable(folder := problem.job.folder):
+                folder.mkdir(parents=True, exist_ok=True)
+                locks.enter_context(FileLock(folder / _LOCK, timeout=0))
+        for problem in problems:
+            job = problem.job
+            with _writable(job.folder):
+                if (job.folder / SETTINGS_FILE).exists():
+                    stored = Job.stored(job.folder)
+                    require_same(stored.settings, job.settings, job.folder)
+                    seeds = max(len(job.seeds), len(stored.seeds))
+                    job = replace(job, config=job.config | {"seeds": seeds})
+                job.save()
+                _sweep_up(job)
+        yield
+
+
+def _sweep_up(job: Job) -> None:
+    """Delete what a kill left half written, and the pieces of seeds that had just finished."""
+    for pattern in (f".*{TEMPORARY_SUFFIX}", f"seed-*/.*{TEMPORARY_SUFFIX}"):
+        for path in job.folder.glob(pattern):
+            path.unlink(missing_ok=True)
+    for path in job.folder.glob("seed-*.h5"):
+        shutil.rmtree(partial_folder(path), ignore_errors=True)
+
+
+def remove_if_unused(folder: Path, up_to: Path) -> None:
+    """Leave nothing of a run that was refused before it had any result."""
+    if any(folder.glob("seed-*")):
+        return
+    shutil.rmtree(folder / FAILED_MEMBERS, ignore_errors=True)
+    for name in (SETTINGS_FILE, _LOCK):
+        (folder / name).unlink(missing_ok=True)
+    with suppress(OSError):
+        for empty in (folder.absolute(), *folder.absolute().parents):
+            if empty == up_to.absolute():
+                break
+            empty.rmdir()
