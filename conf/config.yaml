@@ -7,6 +7,8 @@ defaults:
   - regulariser: dmc
   - update: perturbed
   - executor: local
+  # A forward model may have priors of its own for a parameterisation.
+  - optional priors: ${forward}/${parameterisation}
   - override hydra/hydra_logging: none
   - override hydra/job_logging: none
   - _self_

@@ -4,6 +4,7 @@ values:
   background: {distribution: uniform, low: 0.1, high: 0.4}
   high: {distribution: uniform, low: 0.65, high: 1.1}
 thresholds: [-0.25, 0.25]
+softness: 0
 scale: 1
 field:
   _target_: eki.MaternField
@@ -17,4 +18,5 @@ field:
   extent: [-1, 1]
   robin: 1.42
   modes: null
+  taper: null
   keep_to_support: false

@@ -12,4 +12,5 @@ field:
   extent: [-1, 1]
   robin: 1.42
   modes: null
+  taper: null
   keep_to_support: false

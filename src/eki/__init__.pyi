@@ -2,6 +2,7 @@ from .data.dataset import Dataset as Dataset
 from .data.observations import observations_from_file as observations_from_file
 from .data.synthetic import synthetic_data as synthetic_data
 from .data.tank.dataset import tank_data as tank_data
+from .data.tank.errors import TankErrors as TankErrors
 from .data.truths import PiecewiseTruth as PiecewiseTruth
 from .data.truths import SmoothTruth as SmoothTruth
 from .forward.command import Command as Command
@@ -27,7 +28,6 @@ from .inversion.updates.perturbed import Perturbed as Perturbed
 from .inversion.updates.sampler import Sampler as Sampler
 from .inversion.updates.square_root import SquareRoot as SquareRoot
 from .inversion.updates.tikhonov import Tikhonov as Tikhonov
-from .parameterisations.inclusions import Inclusions as Inclusions
 from .parameterisations.level_set import LevelSet as LevelSet
 from .parameterisations.matern_field import MaternField as MaternField
 from .parameterisations.priors import Priors as Priors

@@ -20,4 +20,5 @@ class Dataset:
     names: Sequence[str] | None = None
     truth: Array | None = None  # At the centroids of the forward model's mesh.
     model: Any = None  # Replaces the forward model, if the data have completed or calibrated it.
+    final_members: int = 5  # How many members' fields are stored at the end.
     extras: dict[str, Any] = field(default_factory=dict)

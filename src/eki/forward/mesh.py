@@ -29,6 +29,25 @@ class Mesh:
         areas: Array = np.abs(a * d - b * c) / 2
         return areas
 
+    @cached_property
+    def sides(self) -> Indices:
+        """The (3 * elements, 2) sides of the triangles, with the lower node first."""
+        return np.sort(self.triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2))
+
+    @cached_property
+    def boundary(self) -> Indices:
+        """The sides that belong to one triangle alone."""
+        keys = self.sides @ [len(self.points), 1]
+        _, first, counts = np.unique(keys, return_index=True, return_counts=True)
+        return self.sides[first[counts == 1]]
+
+    def wall_distance(self) -> Array:
+        """Return each centroid's distance from the nearest boundary node."""
+        nearest = np.full(len(self.triangles), np.inf)
+        for x, y in self.points[np.unique(self.boundary)]:
+            np.minimum(nearest, (self.centroids[:, 0] - x) ** 2 + (self.centroids[:, 1] - y) ** 2, out=nearest)
+        return np.sqrt(nearest)
+
 
 def checked_mesh(points: ArrayLike, triangles: ArrayLike, electrodes: list[ArrayLike]) -> Mesh:
     """Build a connected mesh with separate electrodes on its boundary, without unused nodes."""
@@ -45,8 +64,9 @@ def checked_mesh(points: ArrayLike, triangles: ArrayLike, electrodes: list[Array
         _node_numbers(f"electrode {number}", edges, 2, len(nodes))
         for number, edges in enumerate(electrodes, start=1)
     ]
-    sides = np.concatenate([cells[:, [0, 1]], cells[:, [1, 2]], cells[:, [2, 0]]])
-    _check_electrodes(sides, edges, len(nodes))
+    whole = Mesh(nodes, cells, tuple(edges))
+    sides = whole.sides
+    _check_electrodes(whole)
 
     used = np.unique(cells)
     mesh = Mesh(
@@ -70,15 +90,13 @@ def _node_numbers(name: str, value: ArrayLike, width: int, nodes: int) -> Indice
     return numbers.astype(np.int64)
 
 
-def _check_electrodes(sides: Indices, electrodes: list[Indices], nodes: int) -> None:
-    keys, counts = np.unique(np.sort(sides) @ [nodes, 1], return_counts=True)
-    boundary = set(keys[counts == 1].tolist())
-    owner: dict[int, int] = {}
-    for number, edges in enumerate(electrodes, start=1):
-        for key in (np.sort(edges) @ [nodes, 1]).tolist():
-            edge = divmod(key, nodes)
-            if key not in boundary:
+def _check_electrodes(mesh: Mesh) -> None:
+    boundary = set(map(tuple, mesh.boundary.tolist()))
+    owner: dict[tuple[int, ...], int] = {}
+    for number, edges in enumerate(mesh.electrodes, start=1):
+        for edge in map(tuple, np.sort(edges).tolist()):
+            if edge not in boundary:
                 raise InputError(f"electrode {number} has edge {edge}, which is not on the boundary")
-            if key in owner:
-                raise InputError(f"electrodes {owner[key]} and {number} overlap, on edge {edge}")
-            owner[key] = number
+            if edge in owner:
+                raise InputError(f"electrodes {owner[edge]} and {number} overlap, on edge {edge}")
+            owner[edge] = number

@@ -1,6 +1,7 @@
 """The paper's parameterisation of fields with sharp interfaces."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,9 @@ class LevelSet(Blocks):
         A mapping names the regions.
     thresholds
         Where f passes from one region to the next. A point on a threshold is in the lower one.
+    softness
+        The range of f over which regions blend. It stands for the share of an element that an
+        interface cuts off, so that outputs vary smoothly as the interface moves.
     """
 
     def __init__(
@@ -30,7 +34,10 @@ class LevelSet(Blocks):
         values: Mapping[str, Any] | Sequence[Any],
         thresholds: Sequence[NumberOrPrior],
         scale: NumberOrPrior = 1,
+        softness: float = 0,
     ) -> None:
+        require(0 <= softness < np.inf, "softness", softness, "zero or more")
+        self._softness = softness
         if not isinstance(values, Mapping):
             values = {f"value{index}": value for index, value in enumerate(values)}
         with under("values"):
@@ -58,13 +65,29 @@ class LevelSet(Blocks):
         """Return what is stored for the figures."""
         given = self._values(ensemble)
         level = given[""] + per_member(np.log(given["scale"]), given[""])
-        return {"field": self._cut(given), "level_set": level}
+        return {"field": self._cut(given), "level_set": level, "thresholds": self._thresholds(given).T}
+
+    def _thresholds(self, given: dict[str, Array]) -> Array:
+        """Inferred thresholds may cross, so each member's are sorted."""
+        return np.sort([given[name] for name in self._cuts], axis=0)
 
     def _cut(self, given: dict[str, Array]) -> Array:
         field = given[""]
-        lowest, *others = (per_member(given[name], field) for name in self._regions)
-        cuts = np.sort([given[name] for name in self._cuts], axis=0) - np.log(given["scale"])
-        values = np.where(np.isnan(field), np.nan, lowest)
-        for cut, value in zip(cuts, others, strict=True):
-            np.copyto(values, value, where=field > per_member(cut, field))
+        regions = [per_member(given[name], field) for name in self._regions]
+        cuts = [per_member(cut, field) for cut in self._thresholds(given) - np.log(given["scale"])]
+        if self._softness:
+            return _blend(regions, [np.clip((field - cut) / self._softness + 0.5, 0, 1) for cut in cuts])
+        values = np.where(np.isnan(field), np.nan, regions[0])
+        for cut, value in zip(cuts, regions[1:], strict=True):
+            np.copyto(values, value, where=field > cut)
         return values
+
+
+def _blend(regions: list[Array], above: list[Array]) -> Array:
+    """Mix the regions into the middle one by Maxwell's rule, which favours neither high nor low."""
+    host = regions[len(regions) // 2]
+    contrasts = [(value - host) / (value + host) for value in regions]
+    mixed = contrasts[0]
+    for share, (lower, upper) in zip(above, pairwise(contrasts), strict=True):
+        mixed = mixed + share * (upper - lower)
+    return host * (1 + mixed) / (1 - mixed)

@@ -1,6 +1,6 @@
 """A Gaussian field whose own scalars may be inferred."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import prod
 from typing import Any
 
@@ -36,6 +36,10 @@ class MaternField(Blocks):
         truncated Karhunen-Loeve form), and not white noise on the grid.
     keep_to_support
         Whether inferred scalars stay inside their priors. Otherwise they only stay positive.
+    taper
+        Within this distance of the domain's wall the field is damped, down to half at the wall.
+    wall_distance
+        Returns each point's distance from that wall.
     points : (points, dimensions)
         Where the field is read. Without them it has the grid's shape.
     """
@@ -54,8 +58,16 @@ class MaternField(Blocks):
         robin: float = 1.42,
         modes: int | None = None,
         keep_to_support: bool = False,
+        taper: float | None = None,
+        wall_distance: Callable[[], Array] | None = None,
         points: Array | None = None,
     ) -> None:
+        self._damping = None
+        if taper is not None:
+            require_positive(taper=taper)
+            require(wall_distance, "taper", taper, "null unless the forward model has a mesh")
+            assert wall_distance is not None
+            self._damping = 1 / (1 + np.maximum(1 - wall_distance() / taper, 0) ** 2)
         require(L3 is None or L2 is not None, "L2", L2, "given when L3 is")
         require_positive(robin=robin)
         lengths = {k: v for k, v in {"L1": L1, "L2": L2, "L3": L3}.items() if v is not None}
@@ -86,6 +98,8 @@ class MaternField(Blocks):
             fields = self._solve(given["noise"], given["nu"], given["sigma"], lengths)
         if "angle" in given:
             fields = self._grid.read_rotated(fields, self._points, given["angle"])
+        if self._damping is not None:
+            fields *= self._damping
         return fields.reshape(len(fields), *self._shape)
 
 

@@ -73,6 +73,15 @@ class Priors(Blocks):
         self.check(members)
         return self._initial[:members].copy()
 
+    def summarise(self, ensemble: Array) -> dict[str, Any]:
+        """Return the mean and standard deviation of each field, to be stored with a result."""
+        fields = [
+            {"name": name, "mean": (values := part(own)).mean(axis=0), "sd": values.std(axis=0, ddof=1)}
+            for name, part, own in self._split(ensemble)
+            if not isinstance(part, Inferred)
+        ]
+        return {"fields": {str(number): field for number, field in enumerate(fields)}}
+
     def check(self, members: int) -> None:
         """Refuse an ensemble larger than the file's."""
         if self._initial is not None and members > len(self._initial):
@@ -112,7 +121,7 @@ def _matern(arguments: dict[str, Any]) -> Block:
 
     from eki.parameterisations.matern_field import MaternField
 
-    known = set(signature(MaternField).parameters) - {"points"}
+    known = set(signature(MaternField).parameters) - {"points", "taper", "wall_distance"}
     for key in arguments.keys() - known:
         raise ArgumentError(f"{key} is not an argument of matern. {suggestion(key, known)}")
     return MaternField(**{"L1": None, "keep_to_support": True} | arguments)

@@ -9,11 +9,18 @@ QUANTILES = (0, 0.05, 0.5, 0.95, 1)
 """Of each output over the members, stored as ``predictions`` for the first and last iteration."""
 
 
-def diagnose(run: Run) -> list[str]:
-    found = [_outside_the_prior(run)]
-    if run.status not in ("running", "failed"):
-        found += [_poor_fit(run), _collapsed(run)]
-    return [warning for warning in found if warning]
+def diagnose_all(runs: list[Run]) -> list[str]:
+    """Thirty seeds often share a fault, so each kind is told once, with the seeds that have it."""
+    warnings = [
+        f"seed {run.seed} did not converge ({run.status}): {run.message}."
+        for run in runs
+        if run.status in ("stalled", "max_iterations")
+    ]
+    ended = [run for run in runs if run.status not in ("running", "failed")]
+    for check, checked in (_outside_the_prior, runs), (_poor_fit, ended), (_collapsed, ended):
+        if found := {run.seed: warning for run in checked if (warning := check(run))}:
+            warnings.append(f"seed{'s' * (len(found) > 1)} {listing(found)}: {found[min(found)]}")
+    return warnings
 
 
 def _outside_the_prior(run: Run) -> str:

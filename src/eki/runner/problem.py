@@ -97,7 +97,7 @@ def _build_model(config: dict[str, Any]) -> Model:
     data = builder.build("data", config["data"], forward=forward)
     forward = data.model or forward
     mesh = getattr(forward, "mesh", None)
-    where = {} if mesh is None else {"points": mesh.centroids, "mesh": mesh}
+    where = {} if mesh is None else {"points": mesh.centroids, "wall_distance": mesh.wall_distance}
     parameterisation = builder.build("parameterisation", config["parameterisation"], **where)
     model = Model(forward, parameterisation, data, builder.contents)
 

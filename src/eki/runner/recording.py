@@ -56,10 +56,11 @@ class Recorder:
             record["step"] = vars(weights)
         alive = np.flatnonzero(~result.failed)
         if (n == 0 or last) and alive.size:
-            record["members"] = self._model.fields(result.ensemble[alive[:_MEMBERS_SHOWN]]) or None
+            shown = alive[: self._model.data.final_members if last else _MEMBERS_SHOWN]
+            record["members"] = self._model.fields(result.ensemble[shown]) or None
             with np.errstate(invalid="ignore"):  # A missing observation's output may be anything.
                 record["predictions"] = np.quantile(result.outputs[alive], QUANTILES, axis=0)
-        if last and alive.size and hasattr(self._model.parameterisation, "summarise"):
+        if last and alive.size > 1 and hasattr(self._model.parameterisation, "summarise"):
             record["summary"] = self._model.parameterisation.summarise(result.ensemble[alive])
         self.records[n] = record
         self.bytes_held += _bytes(record)

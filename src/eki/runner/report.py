@@ -2,7 +2,6 @@
 
 import logging
 import shlex
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +10,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from eki.inversion.checks import Array, listing
-from eki.results.diagnostics import diagnose
+from eki.inversion.checks import Array
+from eki.results.diagnostics import diagnose_all
 from eki.results.reader import Run
 from eki.results.search import FAILED_MEMBERS, find_runs
 from eki.results.summaries import MEASURES, parameter_rows, write_details, write_summary
@@ -112,15 +111,8 @@ def _warn(prefix: str, runs: list[Run]) -> None:
         first += f"\nThe failed members' files are in {kept}" if kept.exists() else ""
         if run.status == "failed":
             log.error("%s failed: %s. %s", where, run.message, first)
-            continue
-        if run.status != "converged":
-            log.warning("%s did not converge (%s): %s.", where, run.status, run.message or "unfinished")
-        if failures:
+        elif failures:
             total = counted(int(run.failure_counts.sum()), "model run")
             log.warning("%s: %s failed; see failures.csv. %s", where, total, first)
-
-    # Thirty seeds often share a fault, and one telling is enough.
-    found = [(run.seed, warning) for run in runs for warning in diagnose(run)]
-    for opening in Counter(warning[:16] for _, warning in found):
-        seeds, warnings = zip(*((s, w) for s, w in found if w.startswith(opening)), strict=True)
-        log.warning("%sseed%s %s: %s", prefix, "s" * (len(seeds) > 1), listing(seeds), warnings[0])
+    for warning in diagnose_all(runs):
+        log.warning("%s%s", prefix, warning)

@@ -34,6 +34,8 @@ class Composer:
     def __init__(self, config_dirs: Sequence[str] = (), config_name: str | None = None) -> None:
         version.setbase("1.3")
         ConfigStore.instance().store(name="eki_schema", node=Schema)
+        examples = _PACKAGE / "data" / "tank" / "example"
+        OmegaConf.register_new_resolver("example", lambda name: str(examples / name), replace=True)
         for folder in config_dirs:
             if not Path(folder).is_dir():
                 raise InputError(f"the config folder {folder} does not exist")

@@ -1,0 +1,48 @@
+PYTHON ?= python3
+VENV ?= .venv
+STORE ?= first
+BIN := $(VENV)/bin
+
+.PHONY: run test lint paper compare bench
+
+run: $(VENV)/.has-run
+	folder=outputs/eit_smooth/$$(date +%Y-%m-%d_%H-%M-%S) && \
+	$(BIN)/eki-run +experiment=eit_smooth J=200 hydra.run.dir=$$folder && $(BIN)/eki-plot $$folder
+
+test: $(VENV)/.has-test
+	$(BIN)/pytest -n auto --dist worksteal
+
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# $(call paper_sweeps,FLAGS). Each sweep continues whatever its folder already holds.
+PAPER = $(BIN)/eki-run -m store.ensembles=$(STORE)
+BOTH = +experiment=eit_smooth,eit_level_set
+define paper_sweeps
+	$(PAPER) $(1) $(BOTH) J=100,200,400,800 hydra.sweep.dir=outputs/paper/dmc
+	$(PAPER) $(1) $(BOTH) J=200 rho=0.5,0.6,0.7,0.8 hydra.sweep.dir=outputs/paper/lm
+	$(PAPER) $(1) +experiment=eit_smooth_on_piecewise J=100,200,400,800 seeds=1 \
+		hydra.sweep.dir=outputs/paper/smooth_on_piecewise
+endef
+
+paper: $(VENV)/.has-run
+	$(call paper_sweeps,--dry-run)
+	$(call paper_sweeps)
+	$(BIN)/eki-plot outputs/paper
+
+compare: $(VENV)/.has-run
+	$(BIN)/python scripts/compare.py outputs/compare
+
+bench: $(VENV)/.has-bench
+	$(BIN)/python scripts/benchmark $(PARTS)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+# One mark for each extra that is installed; "run" needs none.
+$(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".$(if $(filter run,$*),,[$*])"
+	touch $@

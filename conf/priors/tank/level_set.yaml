@@ -1,0 +1,16 @@
+# @package parameterisation
+# Values are relative to the water, and lengths are in tank radii.
+values:
+  low: {low: 0.005, high: 0.05}
+  background: {low: 0.88, high: 1.12}
+  high: {low: 5, high: 30}
+thresholds: [-1.2, 1.2]
+softness: 0.15
+field:
+  taper: 0.25
+  nu: 4
+  sigma: 1
+  L1: 0.11
+  L2: 0.11
+  cells: 50
+  modes: 20

@@ -1,0 +1,124 @@
+"""Fitting a homogeneous tank, and the rig's own imperfections, to the empty tank's readings."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from eki.forward.eit import CompleteElectrodeModel
+from eki.forward.eit.rig import Rig, Scheme
+from eki.forward.eit.tank import Tank
+from eki.forward.mesh import Mesh
+from eki.inversion.checks import Array
+
+LEAST_IMPEDANCE = 1e-4
+"""In the model's units. Lower ones give the same voltages."""
+
+# Each reading's error, as a share of the RMS reading, and how large each unknown is expected to be.
+_READING_ERROR = 0.004
+_SIZES = {
+    "scale": 10, "common series": 1, "series": 0.1, "leak": 0.01, "shifts": 0.01,
+    "pattern_gain": 0.03, "electrode_gain": 0.03, "channel_gain": 0.002,
+}  # fmt: skip
+_GAINS = ("pattern_gain", "electrode_gain", "channel_gain")
+_MESHES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    mesh: Mesh
+    impedance: float  # Of every electrode, in the model's units.
+    resistance: Array  # Of the homogeneous tank.
+    rig: Rig
+
+    @property
+    def readings(self) -> Array:
+        fitted: Array = self.rig.readings(self.resistance[None])[0]
+        return fitted
+
+    @property
+    def widths(self) -> Array:
+        ends = [self.mesh.points[edges] for edges in self.mesh.electrodes]
+        return np.array([np.linalg.norm(own[:, 0] - own[:, 1], axis=1).sum() for own in ends])
+
+    def residual(self, readings: Array) -> float:
+        """Return the norm of what the fit leaves, over that of the readings."""
+        return float(np.sqrt(np.nansum((readings - self.readings) ** 2) / np.nansum(readings**2)))
+
+
+def homogeneous(mesh: Mesh, impedance: float, scheme: Scheme) -> Calibration:
+    model = CompleteElectrodeModel(mesh, impedance, scheme.currents, solver="superlu")
+    resistance = model.resistance(np.ones((1, len(mesh.triangles))))[0]
+    return Calibration(mesh, impedance, resistance, Rig.ideal(scheme))
+
+
+def fit_plainly(start: Calibration, readings: Array) -> Calibration:
+    """Fit one conductivity and one resistance at the electrodes, which is a linear problem."""
+    seen, rig = np.isfinite(readings), Rig.ideal(start.rig.scheme)
+    columns = rig.readings(np.array([start.resistance, np.eye(len(rig.series))])).T[seen]
+    scale, series = np.linalg.lstsq(columns, readings[seen], rcond=1e-9)[0]
+    # Without the driven electrodes' readings, the series resistance cannot be seen.
+    return replace(start, rig=replace(rig, scale=scale, series=rig.series + series / scale))
+
+
+def _improved(
+    fit: Calibration, readings: Array, shift_response: Array, shifts: Array
+) -> tuple[Calibration, Array]:
+    """Take a Gauss-Newton step in everything, and return the electrodes' new shifts too."""
+    rig, fitted, scheme, seen = fit.rig, fit.readings, fit.rig.scheme, np.isfinite(readings)
+    by_series = scheme.by_electrode(rig.currents)
+    leakier = replace(fit, rig=replace(rig, leak=rig.leak + 1))
+    columns = {
+        "scale": (fitted[:, None], 0),
+        "common series": (by_series.sum(axis=1)[:, None], 0),
+        "series": (by_series, rig.series - rig.series.mean()),
+        "leak": ((leakier.readings - fitted)[:, None], rig.leak),
+        "shifts": (rig.linear().readings(shift_response).T, shifts),
+        "pattern_gain": (scheme.by_pattern(fitted), np.log(rig.pattern_gain)),
+        "electrode_gain": (scheme.by_electrode(rig.voltages(fit.resistance)), np.log(rig.electrode_gain)),
+        "channel_gain": (scheme.by_channel(fitted), np.log(rig.channel_gain)),
+    }
+    blocks, now = zip(*columns.values(), strict=True)
+    counts = [block.shape[1] for block in blocks]
+    stiffness = np.repeat([_SIZES[name] for name in columns], counts) ** -2.0
+    # Cauchy weights, so that a few saturated or faulty readings do not bend the rest.
+    residual = (readings - fitted)[seen]
+    error = np.hypot(_READING_ERROR * np.sqrt(np.nanmean(readings**2)), residual / 3)
+    dense = np.hstack([block.toarray() if sparse.issparse(block) else block for block in blocks])
+    jacobian = dense[seen] / error[:, None]
+    gradient = jacobian.T @ (residual / error) - stiffness * np.hstack(now)
+    solution = np.linalg.solve(jacobian.T @ jacobian + np.diag(stiffness), gradient).clip(-0.5, 0.5)
+    step = dict(zip(columns, np.split(solution, np.cumsum(counts)[:-1]), strict=True))
+    rig = Rig(
+        scheme,
+        rig.scale * np.exp(step["scale"][0]),
+        rig.series + step["common series"] + step["series"],
+        rig.leak + step["leak"][0],
+        *(getattr(rig, name) * np.exp(step[name]) for name in _GAINS),
+    )
+    resistance = fit.resistance + np.tensordot(step["shifts"], shift_response, 1)
+    return replace(fit, rig=rig, resistance=resistance), shifts + step["shifts"]
+
+
+def calibrate(tank: Tank, start: Calibration, readings: Array, *, fully: bool) -> Calibration:
+    """Fit the rig and the electrodes in turn. Unless ``fully``, fit only what all of them share.
+
+    Their common resistance goes into the mesh, where it also shapes the current. A positive one
+    is contact impedance. A negative one means that the electrodes act wider than they are drawn,
+    since an electrode's own resistance falls as ln(width) / pi.
+    """
+    fit, shifts, response = fit_plainly(start, readings), np.zeros(tank.electrodes), tank.shift_response()
+    common, width = 0.0, float(start.widths.mean())
+    for _ in range(_MESHES):
+        for _ in range(2 * fully):
+            fit, shifts = _improved(fit, readings, response, shifts)
+        left = float(fit.rig.series.mean())
+        common += left
+        mesh = tank.meshed(np.exp(-np.pi * np.clip(common, -1, 0)), shifts)
+        remeshed = homogeneous(mesh, max(common * width, LEAST_IMPEDANCE), start.rig.scheme)
+        fit = replace(remeshed, rig=replace(fit.rig, series=fit.rig.series - left))
+        if not fully:
+            return fit_plainly(fit, readings)
+    for _ in range(2):
+        fit, _ = _improved(fit, readings, 0 * response, shifts)
+    return fit

@@ -1,0 +1,62 @@
+"""Saying why no homogeneous tank explains a reference."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from eki.data.tank.calibration import Calibration, fit_plainly
+from eki.forward.eit.rig import Rig, Scheme
+from eki.inversion.checks import Array
+
+log = logging.getLogger("eki")
+
+_GOOD_FIT = 0.15
+_PLAUSIBLE_CONDUCTIVITY = 1e-3, 30  # In S/m: from rain water to brine.
+
+
+def warn_of_reference(
+    name: object, start: Calibration, readings: Array, depth: float,
+    alternatives: Mapping[str, tuple[Scheme, Array]],
+) -> None:  # fmt: skip
+    """``alternatives`` are other readings of the same file, by the setting that would give each."""
+    fit = fit_plainly(start, readings)
+    if (residual := _residual(fit, readings)) > _GOOD_FIT:
+        better = next(_better(start, alternatives), None)
+        advice = f"It fits with {better}." if better else (
+            "Check the order of the readings, their signs and units, the patterns and the electrodes."
+        )  # fmt: skip
+        log.warning("No homogeneous tank explains %s: %.0f%% is left. %s", name, 100 * residual, advice)
+        return
+    if fit.rig.scale < 0:
+        log.warning(
+            "The signs in %s are opposite to those of the patterns, so all readings are taken with "
+            "their signs reversed.", name,
+        )  # fmt: skip
+    low, high = _PLAUSIBLE_CONDUCTIVITY
+    if not low < (conductivity := 1 / abs(fit.rig.scale) / depth) < high:
+        log.warning(
+            "%s implies a conductivity of about %.2g S/m, which is not like water's. Check the "
+            "units: data.current is in amperes, and data.voltage_unit in volts.", name, conductivity,
+        )  # fmt: skip
+
+
+def _residual(fit: Calibration, readings: Array) -> float:
+    """A huge series resistance can imitate the driven electrodes' readings, so bound it."""
+    bounded = replace(fit.rig, series=fit.rig.series.clip(-0.5, 50))
+    return replace(fit, rig=bounded).residual(readings)
+
+
+def _better(start: Calibration, alternatives: Mapping[str, tuple[Scheme, Array]]) -> Iterator[str]:
+    for setting, (scheme, readings) in alternatives.items():
+        fit = fit_plainly(replace(start, rig=Rig.ideal(scheme)), readings)
+        if _residual(fit, readings) < _GOOD_FIT:
+            yield setting
+
+
+def warn_of_units(name: object, readings: Array, reference: Array) -> None:
+    both = np.isfinite(readings + reference)
+    ratio = readings[both] @ reference[both] / (reference[both] @ reference[both])
+    if not 0.05 < ratio < 20:
+        log.warning("%s is %.3g times its reference; check their units and signs.", name, ratio)

@@ -1,0 +1,1 @@
+"""eki-plot: figures, tables and a report, from stored results alone."""

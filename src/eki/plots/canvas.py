@@ -1,0 +1,102 @@
+"""Drawing fields: on a mesh, or on a grid of one, two or three dimensions."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.tri import Triangulation
+
+from eki.inversion.checks import Array, Indices
+from eki.plots.style import BLUE, panels, plain
+from eki.results.reader import Run
+
+_PIXELS = 400
+Panel = tuple[str, "Canvas", Array]
+
+
+def pixel_centres(count: int, extent: tuple[float, ...]) -> tuple[Array, Array]:
+    """Return x and y for an image whose row 0 is the top."""
+    left, right, bottom, top = extent
+    fraction = (np.arange(count) + 0.5) / count
+    x, y = np.meshgrid(left + fraction * (right - left), top - fraction * (top - bottom))
+    return x, y
+
+
+class Canvas:
+    """A run's mesh, if it has one. Fields are drawn as images, which keeps PDFs small."""
+
+    def __init__(self, run: Run) -> None:
+        self.mesh: dict[str, Any] | None = run.read("mesh")
+        unit = self.mesh["unit"] if self.mesh else ""
+        self.label = plain(f"{self.mesh['quantity']} ({unit})" if self.mesh and unit else "field")
+
+    @cached_property
+    def triangulation(self) -> Triangulation:
+        assert self.mesh is not None
+        return Triangulation(*self.mesh["points"].T, self.mesh["triangles"])
+
+    @cached_property
+    def extent(self) -> tuple[float, float, float, float]:
+        x, y = self.triangulation.x, self.triangulation.y
+        return x.min(), x.max(), y.min(), y.max()
+
+    @cached_property
+    def _element_of_pixel(self) -> Indices:
+        return np.asarray(self.triangulation.get_trifinder()(*pixel_centres(_PIXELS, self.extent)))
+
+    def show(self, axes: Axes, values: Array, norm: Normalize, colours: str) -> Any:
+        """Return the image, or None for a line."""
+        if self.mesh is not None:
+            image = np.ma.array(values[self._element_of_pixel], mask=self._element_of_pixel < 0)
+            axes.set(xlabel="x", ylabel="y", xticks=self.extent[:2], yticks=self.extent[2:])
+            axes.xaxis.labelpad = axes.yaxis.labelpad = -8
+            axes.spines[:].set_visible(False)
+            return axes.imshow(image, colours, norm, extent=self.extent, interpolation="nearest")
+        if values.ndim == 1:
+            axes.plot(values, color=BLUE)
+            scale = "log" if isinstance(norm, LogNorm) else "linear"
+            axes.set(xlabel="cell", ylabel="value", yscale=scale)
+            axes.update_datalim([(0, norm.vmin or 0), (0, norm.vmax or 0)])
+            return None
+        plane = values if values.ndim == 2 else values[:, :, values.shape[2] // 2]
+        axes.set(xlabel="cell in x" + ", mid z" * (values.ndim > 2), ylabel="cell in y")
+        return axes.imshow(plane.T, colours, norm, origin="lower", interpolation="nearest")
+
+
+def log_colour_bar(figure: Figure, image: Any, axes: Any, label: str) -> None:
+    bar = figure.colorbar(image, ax=axes, label=label, shrink=0.85, aspect=14 * len(np.atleast_2d(axes)), pad=0.02)
+    ratio = image.norm.vmax / image.norm.vmin
+    if ratio > 3:
+        bar.set_ticks(LogLocator(subs=(1, 2, 5) if ratio < 300 else (1,)))
+    bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}"))
+    bar.ax.yaxis.set_minor_formatter(NullFormatter() if ratio > 3 else FuncFormatter(lambda v, _: f"{v:.3g}"))
+
+
+def field_figure(fields: list[list[Panel]], level_sets: list[list[Panel]]) -> Figure:
+    """Draw rows of fields on one logarithmic scale, above rows of level-set functions on another."""
+    rows = fields + level_sets
+    figure, axes = panels(len(rows), max(map(len, rows)), 1.85, 1.9)
+    for own, grid in (fields, axes[: len(fields)]), (level_sets, axes[len(fields) :]):
+        if not own:
+            continue
+        values = np.concatenate([panel[2].ravel() for row in own for panel in row])
+        values = values[np.isfinite(values)]
+        logarithmic = own is fields and values.min() > 0
+        reach = np.abs(values).max()
+        norm = LogNorm(values.min(), values.max()) if logarithmic else Normalize(-reach, reach)
+        for row, row_axes in zip(own, grid, strict=True):
+            for spare in row_axes[len(row) :]:
+                spare.set_axis_off()
+            for (title, canvas, field), one in zip(row, row_axes, strict=False):
+                image = canvas.show(one, field, norm, "viridis" if logarithmic else "PuOr_r")
+                one.set_title(plain(title).replace(", ", ",\n" if len(title) > 24 else ", "))
+        if image is not None and logarithmic:
+            log_colour_bar(figure, image, grid, canvas.label)
+        elif image is not None:
+            label = canvas.label if own is fields else "level-set function"
+            figure.colorbar(image, ax=grid, label=label, shrink=0.85, aspect=14 * len(grid), pad=0.02)
+    return figure

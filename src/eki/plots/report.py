@@ -1,0 +1,102 @@
+"""Writing the figures, the tables and the page that holds them all."""
+
+import base64
+import logging
+from collections import Counter
+from collections.abc import Iterable
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from eki.files.writing import safe_name, write_text
+from eki.inversion.checks import InputError
+from eki.plots import plates
+from eki.plots.catalogue import Setting, grouped, labels, representatives
+from eki.plots.style import Plate, save_figure
+from eki.plots.tables import make_tables
+from eki.results.diagnostics import diagnose_all
+from eki.results.summaries import parameter_rows
+
+log = logging.getLogger("eki")
+
+_MOST_PARAMETERS = 100
+
+
+def write_report(settings: list[Setting], notes: list[str], out: Path) -> None:
+    for folder in ("figures", "tables"):
+        (out / folder).mkdir(parents=True, exist_ok=True)
+    tables = make_tables(settings)
+    for table in tables:
+        table.write(out / "tables")
+    experiments = grouped(settings, lambda setting: setting.first.experiment)
+    wanted = [("", plates.overview(settings))]
+    wanted += [(own[0].first.experiment, plates.of_experiment(own, notes)) for own in experiments]
+    taken: Counter[str] = Counter()
+    sections = [
+        {"number": number, "title": title, "figures": _draw(title, own, out, taken, notes)}
+        for number, (title, own) in enumerate(wanted)
+    ]
+    named = [
+        (f"{own[0].first.experiment}, {name}", setting)
+        for own in experiments
+        for name, setting in zip(labels(own), own, strict=True)
+    ]
+    found = [f"{name}, {warning}" for name, setting in named for warning in diagnose_all(setting.runs)]
+    detailed = [setting for own in experiments for setting in representatives(own)]
+    template = files("eki.plots").joinpath("report.html.j2").read_text(encoding="utf-8")
+    page = jinja2.Environment(autoescape=True).from_string(template).render(
+        summary=_summary(settings),
+        warnings=found,
+        notes=notes,
+        tables=[(table.caption, table.cells) for table in tables]
+        + [t for name, s in named if s in detailed and (t := _parameter_table(name, s))],
+        sections=sections,
+        settings=[(name, _settings_table(setting)) for name, setting in named],
+    )
+    write_text(out / "report.html", page)
+    for note in notes:
+        log.info("Skipped: %s", note)
+    for warning in found:
+        log.warning("%s", warning)
+    log.info("%s Wrote %d figures, %d tables and %s", _summary(settings), sum(len(s["figures"]) for s in sections), len(tables), out / "report.html")
+
+
+def _draw(
+    title: str, wanted: Iterable[Plate], out: Path, taken: Counter[str], notes: list[str]
+) -> list[dict[str, Any]]:
+    drawn = []
+    for plate in wanted:
+        name = "_".join(safe_name(part) for part in (title, plate.name.replace("\u03c1", "rho")) if part)
+        taken[name.lower()] += 1
+        name += f"_{taken[name.lower()]}" * (taken[name.lower()] > 1)
+        path = out / "figures" / f"{name}.png"
+        try:
+            width = save_figure(plate, [path, path.with_name(f"{name}.pdf")])
+        except InputError as error:
+            notes.append(f"{name}: {error}")
+            continue
+        png = base64.b64encode(path.read_bytes()).decode()
+        drawn.append({"name": name, "caption": plate.caption, "png": png, "width": width})
+    return drawn
+
+
+def _summary(settings: list[Setting]) -> str:
+    statuses = Counter(run.status for setting in settings for run in setting.runs)
+    counts = ", ".join(f"{count} {status}" for status, count in statuses.most_common())
+    return f"Runs: {counts}. Distinct settings: {len(settings)}."
+
+
+def _parameter_table(name: str, setting: Setting) -> tuple[str, list[list[str]]] | None:
+    rows = list(parameter_rows(setting.first))[:_MOST_PARAMETERS]
+    cells = [[row["name"], *(f"{row[k]:.4g}" for k in ("mean", "sd", "q05", "q50", "q95"))] for row in rows]
+    header = ["parameter", "mean", "sd", "5%", "median", "95%"]
+    return (f"Scalars of {name}, seed {setting.first.seed}.", [header, *cells]) if cells else None
+
+
+def _settings_table(setting: Setting) -> list[list[str]]:
+    seeds = ", ".join(str(run.seed) for run in setting.runs)
+    versions = ", ".join(f"{name} {number}" for name, number in setting.first.versions.items())
+    rows = [[key, str(value)] for key, value in setting.keys.items()]
+    return [["key", "value"], ["seeds", seeds], *rows, ["versions", versions]]

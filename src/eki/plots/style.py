@@ -1,0 +1,78 @@
+"""What all figures share."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from eki.files.writing import replacing
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, PINK, SKY = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9"
+COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, "#000000", "#D55E00", "#999999")
+DASHES = ("-", "--", "-.", ":")
+RC: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.limits": (-3, 4),
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 160,
+}
+MEASURE_NAMES = {"error": "relative error", "dm1": "DM1", "dm2": "DM2", "dm3": "DM3"}
+
+
+@dataclass(frozen=True)
+class Plate:
+    """A figure that has yet to be drawn."""
+
+    name: str
+    caption: str
+    draw: Callable[[], Figure]
+
+
+def panels(rows: int, columns: int, width: float, height: float, **options: Any) -> tuple[Figure, Any]:
+    """Return a figure and its (rows, columns) axes, each of about this size in inches."""
+    figure = Figure(figsize=(columns * width + 0.9, rows * height + 0.5), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def wrapped(count: int, most: int, width: float, height: float) -> tuple[Figure, list[Axes]]:
+    """Return a figure with ``count`` axes, in even rows of at most ``most``."""
+    rows = -(-count // most)
+    figure, axes = panels(rows, -(-count // rows), width, height)
+    for spare in axes.flat[count:]:
+        spare.remove()
+    return figure, list(axes.flat[:count])
+
+
+def plain(text: object, most: int = 48) -> str:
+    """Keep a user's text from being read as mathematics, or from crowding out the figure."""
+    words = " ".join(str(text).split())
+    short = words if len(words) <= most else f"{words[: most // 2 - 2]}...{words[2 - most // 2 :]}"
+    return short.replace("$", r"\$")
+
+
+def noise_line(axes: Axes, level: float, label: str | None = "noise level") -> None:
+    axes.axhline(level, color="red", linestyle=":", linewidth=1.3, label=label)
+
+
+def save_figure(plate: Plate, paths: list[Path]) -> int:
+    """Return the figure's width on a screen."""
+    with matplotlib.rc_context(RC), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # A user's name may have any letters.
+        figure = plate.draw()
+        for path in paths:
+            with replacing(path) as temporary:
+                figure.savefig(temporary, format=path.suffix[1:])
+            figure.set_layout_engine("none")  # Laying out is half the cost, and once is enough.
+    return round(105 * figure.get_figwidth())

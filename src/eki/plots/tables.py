@@ -1,0 +1,134 @@
+"""The paper's tables of iterations, as Markdown, LaTeX and CSV."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eki.files.writing import write_csv, write_text
+from eki.inversion.checks import Array
+from eki.plots.catalogue import Setting, grouped, label, varying
+
+# Iglesias and Yang's Tables 1 and 2, as mean and standard deviation, by (rule, J, rho).
+_ROWS = [("dmc", J, None) for J in (100, 200, 400, 800)] + [("lm", 200, r) for r in (0.5, 0.6, 0.7, 0.8)]
+_PUBLISHED = {
+    "eit_smooth": [
+        (10.00, 0.53), (10.00, 0.00), (10.30, 0.47), (11.03, 0.18),
+        (8.57, 0.50), (10.53, 0.51), (14.40, 0.56), (21.80, 0.76),
+    ],
+    "eit_level_set": [
+        (13.20, 2.50), (12.83, 0.59), (14.53, 0.63), (16.87, 0.51),
+        (10.30, 0.79), (14.10, 1.79), (20.03, 1.45), (32.53, 2.65),
+    ],
+}  # fmt: skip
+_TABLES = {
+    "dmc": ("table_1_dmc", "Table 1. Iterations with the data misfit controller."),
+    "lm": ("table_2_lm", "Table 2. Iterations with the Levenberg-Marquardt rule."),
+    "": ("table_other_rules", "Iterations with other rules."),
+}
+_ONLY_CONVERGED = "Means and standard deviations are over the runs that converged."
+_LATEX = {
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
+    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}",
+    "\u00b1": r"$\pm$", "\u03c1": r"$\rho$", **{mark: "\\" + mark for mark in "&%$#_{}"},
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    caption: str
+    records: list[dict[str, Any]]
+
+    @property
+    def cells(self) -> list[list[str]]:
+        """The header and the rows as people read them, without empty columns."""
+        rows = [_readable(record) for record in self.records]
+        used = [title for title in rows[0] if any(row[title] for row in rows)]
+        return [used, *([row[title] or "-" for title in used] for row in rows)]
+
+    def write(self, folder: Path) -> None:
+        write_csv(folder / f"{self.name}.csv", list(self.records[0]), self.records)
+        header, *rows = self.cells
+        lines = [" | ".join(map(_markdown, row)) for row in (header, *rows)]
+        lines.insert(1, " | ".join(["---"] * len(header)))
+        body = "".join(f"| {line} |\n" for line in lines)
+        write_text(folder / f"{self.name}.md", f"{self.caption}\n\n{body}")
+        lines = [" & ".join(map(_latex, row)) + r" \\" for row in (header, *rows)]
+        opening = rf"\begin{{tabular}}{{{'l' * len(header)}}}"
+        latex = [f"% {self.caption}", opening, r"\hline", lines[0], r"\hline", *lines[1:], r"\hline"]
+        write_text(folder / f"{self.name}.tex", "\n".join([*latex, r"\end{tabular}", ""]))
+
+
+def make_tables(settings: list[Setting]) -> list[Table]:
+    records: dict[str, list[dict[str, Any]]] = {rule: [] for rule in _TABLES}
+    for own in grouped(settings, lambda setting: setting.first.experiment):
+        for alike in grouped(own, lambda setting: setting.first.regulariser):
+            extra = [k for k in varying(own) if not k.startswith("regulariser")] + varying(alike)
+            keys = dict.fromkeys(["regulariser", "regulariser.rho", "J", *extra])
+            rule = alike[0].first.regulariser
+            records[rule if rule in records else ""] += [_record(s, label(s, keys)) for s in alike]
+    return [
+        Table(name, f"{caption} {_ONLY_CONVERGED}", records[rule])
+        for rule, (name, caption) in _TABLES.items()
+        if records[rule]
+    ]
+
+
+def _record(setting: Setting, name: str) -> dict[str, Any]:
+    run = setting.first
+    published = dict(zip(_ROWS, _PUBLISHED.get(run.experiment, []), strict=False))
+    paper = published.get((run.regulariser, run.J, run.rho), (np.nan, np.nan))
+    others = Counter(run.status for run in setting.runs if run.status != "converged")
+    iterations = np.array([run.iterations for run in setting.converged])
+    return {
+        "experiment": run.experiment,
+        "setting": name,
+        "regulariser": run.regulariser,
+        "J": run.J,
+        "rho": run.rho,
+        "runs": len(setting.runs),
+        "converged": len(iterations),
+        "not_converged": ", ".join(f"{count} {status}" for status, count in others.items()),
+        **_moments("iterations", iterations),
+        "iterations_median": float(np.median(iterations)) if len(iterations) else np.nan,
+        "paper_mean": paper[0],
+        "paper_sd": paper[1],
+        **_moments("error", setting.finals("error")),
+        **_moments("dm1", setting.finals("dm1")),
+    }
+
+
+def _moments(name: str, values: Array) -> dict[str, float]:
+    return {
+        f"{name}_mean": float(values.mean()) if len(values) else np.nan,
+        f"{name}_sd": float(values.std(ddof=1)) if len(values) > 1 else np.nan,
+    }
+
+
+def _readable(record: dict[str, Any]) -> dict[str, str]:
+    def spread(name: str, style: str) -> str:
+        parts = (record[f"{name}_mean"], record[f"{name}_sd"])
+        return " \u00b1 ".join(format(part, style) for part in parts if np.isfinite(part))
+
+    return {
+        "experiment": record["experiment"],
+        "setting": record["setting"],
+        "converged": f"{record['converged']} of {record['runs']}",
+        "iterations": spread("iterations", ".2f"),
+        "paper": spread("paper", ".2f"),
+        "error": spread("error", ".3f"),
+        "DM1": spread("dm1", ".1f"),
+        "not converged": record["not_converged"],
+    }
+
+
+def _markdown(text: str) -> str:
+    return re.sub(r"[\\`*\[\]<>|$&~]|\b_|_\b", r"\\\g<0>", " ".join(text.split()))
+
+
+def _latex(text: str) -> str:
+    return "".join(_LATEX.get(mark, mark) for mark in " ".join(text.split()))
