@@ -3,5 +3,6 @@ command: ???
 templates: []
 files: []
 outputs: outputs.txt
+column: null  # of that file, counted from 1; by default, all of its numbers
 timeout: null
 retries: 0

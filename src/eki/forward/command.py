@@ -36,6 +36,8 @@ class Command:
         Files that are copied as they are.
     outputs
         The file in which the program leaves its numbers.
+    column
+        If that file is a table, such as of times and values, the column to take, counted from 1.
     timeout
         Seconds that one run may take.
     """
@@ -50,6 +52,7 @@ class Command:
         templates: Sequence[str] = (),
         files: Sequence[str] = (),
         outputs: str = "outputs.txt",
+        column: int | None = None,
         timeout: float | None = None,
         retries: int = 0,
     ) -> None:
@@ -57,7 +60,9 @@ class Command:
         require_count("retries", retries, least=0)
         if timeout is not None:
             require_positive(timeout=timeout)
-        self._outputs, self._timeout, self.retries = outputs, timeout, retries
+        if column is not None:
+            require_count("column", column)
+        self._outputs, self._column, self._timeout, self.retries = outputs, column, timeout, retries
         self._templates = {
             Path(name).name.removesuffix(".template"): _read_template(Path(name))
             for name in templates
@@ -90,14 +95,14 @@ class Command:
             (folder / name).chmod(mode)
         self._run(command, folder)
         try:
-            return read_outputs(folder / self._outputs)
+            return read_outputs(folder / self._outputs, self._column)
         except InputError as error:
             raise MemberFailure(str(error).replace(f"{folder}{os.sep}", "")) from None
 
-    def finish(self, keep: Path | None) -> None:
+    def finish(self, keep: Path, failed: bool) -> None:
         """Delete the last member's folder, after copying it to ``keep`` if it failed."""
-        if keep is not None:
-            shutil.rmtree(keep, ignore_errors=True)
+        shutil.rmtree(keep, ignore_errors=True)  # An earlier try's.
+        if failed:
             shutil.copytree(self._last_folder, keep, symlinks=True)
         shutil.rmtree(self._last_folder, ignore_errors=True)
         leftovers.folders.discard(self._last_folder)

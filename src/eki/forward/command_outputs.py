@@ -14,10 +14,15 @@ from eki.inversion.checks import InputError
 _NAMED = re.compile(r'"?([^\W\d].*?)"?\s*(?:[=:,;]|\s)\s*([^\s=:;]+)')
 
 
-def read_outputs(path: Path) -> Any:
+def read_outputs(path: Path, column: int | None = None) -> Any:
     """Read numbers in order, lines of ``name value``, a table with a value column, or JSON."""
     if not path.exists():
         raise InputError(f"the command did not write {path}")
+    if column is not None:
+        matrix = read_array(path)
+        if matrix.ndim != 2 or matrix.shape[1] < column:
+            raise InputError(f"{path} has shape {matrix.shape}, and so no column {column}")
+        return matrix[:, column - 1]
     if is_binary(path):
         return read_array(path)
     text = read_text(path)

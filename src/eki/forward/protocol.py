@@ -21,8 +21,8 @@ class Simulator(Protocol):
     """A model that may be slow, crash or hang, so it runs in worker processes.
 
     It may also have ``check(inputs)``, to refuse a set-up before any run; ``start()``, called
-    once in each worker; and ``finish(keep)``, called after each run with the folder in which to
-    keep a failure's files, or None after a success.
+    once in each worker; and ``finish(keep, failed)``, called after each run with the folder in
+    which to keep a failure's files.
     """
 
     batch: int | None

@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import inspect
+import os
 import sys
 import tempfile
 from collections.abc import Callable, Mapping
@@ -49,7 +50,7 @@ class PythonFunction:
         if timeout is not None:
             require_positive(timeout=timeout)
         self.batch, self.retries, self.deadline = _BATCH if vectorised else None, retries, timeout
-        self._folder = Path.cwd()
+        self._folder = self._working_folder = Path.cwd()
         if self._source.endswith(".py"):
             path = Path(self._source).expanduser()
             check_file(path)
@@ -74,6 +75,8 @@ class PythonFunction:
 
     def start(self) -> None:
         """Import the function in a worker, which may not have the user's files."""
+        if self._working_folder.is_dir():  # A run may be resumed from anywhere.
+            os.chdir(self._working_folder)
         if not all((self._folder / name).is_file() for name in self._own_code):
             self._folder = Path(tempfile.mkdtemp(prefix="eki-"))
             leftovers.folders.add(self._folder)

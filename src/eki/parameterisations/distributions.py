@@ -64,8 +64,9 @@ class _Scipy(Distribution):
     frozen: Any
 
     def value(self, z: Array) -> Array:
-        # Each tail is reached from its own end, where the probability keeps its digits.
-        tail = ndtr(-np.minimum(np.abs(z), 37))
+        # Each tail is reached from its own end, where the probability keeps its digits. Further
+        # out than this, some of SciPy's quantile functions give up.
+        tail = ndtr(-np.minimum(np.abs(z), 8))
         return np.where(z < 0, self.frozen.ppf(tail), self.frozen.isf(tail))
 
     def score(self, value: Array) -> Array:

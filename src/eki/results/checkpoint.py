@@ -28,6 +28,7 @@ class Saved:
         loop = vars(self.loop) | {"random_state": json.dumps(self.loop.random_state)}
         return vars(self) | {
             "loop": loop,
+            "seconds": None,  # It is an attribute of the file, so that datasets are reproducible.
             "reasons": json.dumps(self.reasons),
             "unsettled": np.array(self.unsettled, dtype=int),
             "history": {name: np.array(values) for name, values in self.history.items()},
@@ -53,6 +54,6 @@ def read_checkpoint(path: Path) -> Saved | None:
                 tree["unsettled"].tolist(),
                 {name: values.tolist() for name, values in tree["history"].items()},
                 bool(tree["derivable"]),
-                float(tree["seconds"]),
+                float(file.attrs["seconds"]),
             )
     return None

@@ -44,7 +44,7 @@ def first_iteration(piece: Path) -> int:
 def reading(path: Path) -> Iterator[h5py.File]:
     """Open a file of ours. Anything wrong with it becomes an error that names it."""
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with h5py.File(path, "r") as file:
             version = file.attrs.get("format_version")
             if isinstance(version, int | np.integer) and version > FORMAT_VERSION:
                 raise InputError(

@@ -54,6 +54,7 @@ class SeedWriter:
             outcome = {"status": "running", "message": "", "seconds": saved.seconds}
             self._write(file, records, history, outcome, with_constants=min(records) == 0)
         with writing(self._partial / CHECKPOINT, durable=True) as file:
+            file.attrs["seconds"] = saved.seconds
             write_tree(file, {"checkpoint": saved.tree()})
 
     def finish(

@@ -45,7 +45,7 @@ class Simulation:
         except (Exception, SystemExit) as error:
             results = [Failure(_described(error))] * len(members)
         if hasattr(self._forward, "finish"):
-            self._forward.finish(keep if any(isinstance(r, Failure) for r in results) else None)
+            self._forward.finish(keep, any(isinstance(row, Failure) for row in results))
         return results
 
     def _outputs(self, inputs: Any, members: int) -> Array:

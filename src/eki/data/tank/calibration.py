@@ -17,11 +17,11 @@ LEAST_IMPEDANCE = 1e-4
 # Each reading's error, as a share of the RMS reading, and how large each unknown is expected to be.
 _READING_ERROR = 0.004
 _SIZES = {
-    "scale": 10, "common series": 1, "series": 0.1, "leak": 0.01, "shifts": 0.01,
+    "scale": 10, "series": 0.05, "leak": 0.01, "contact": 1, "shift": 0.01,
     "pattern_gain": 0.03, "electrode_gain": 0.03, "channel_gain": 0.002,
 }  # fmt: skip
 _GAINS = ("pattern_gain", "electrode_gain", "channel_gain")
-_MESHES = 3
+_MESHES = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,19 +61,17 @@ def fit_plainly(start: Calibration, readings: Array) -> Calibration:
     return replace(start, rig=replace(rig, scale=scale, series=rig.series + series / scale))
 
 
-def _improved(
-    fit: Calibration, readings: Array, shift_response: Array, shifts: Array
-) -> tuple[Calibration, Array]:
-    """Take a Gauss-Newton step in everything, and return the electrodes' new shifts too."""
+def _improved(fit: Calibration, readings: Array, response: Array, shape: Array) -> tuple[Calibration, Array]:
+    """Take a Gauss-Newton step in the rig and in the electrodes' shape, and return both."""
     rig, fitted, scheme, seen = fit.rig, fit.readings, fit.rig.scheme, np.isfinite(readings)
-    by_series = scheme.by_electrode(rig.currents)
     leakier = replace(fit, rig=replace(rig, leak=rig.leak + 1))
+    by_shape = rig.linear().readings(response).T
     columns = {
         "scale": (fitted[:, None], 0),
-        "common series": (by_series.sum(axis=1)[:, None], 0),
-        "series": (by_series, rig.series - rig.series.mean()),
+        "series": (scheme.by_electrode(rig.currents), rig.series),
         "leak": ((leakier.readings - fitted)[:, None], rig.leak),
-        "shifts": (rig.linear().readings(shift_response).T, shifts),
+        "contact": (by_shape[:, :1], 0),
+        "shift": (by_shape[:, 1:], shape[1:]),
         "pattern_gain": (scheme.by_pattern(fitted), np.log(rig.pattern_gain)),
         "electrode_gain": (scheme.by_electrode(rig.voltages(fit.resistance)), np.log(rig.electrode_gain)),
         "channel_gain": (scheme.by_channel(fitted), np.log(rig.channel_gain)),
@@ -92,33 +90,41 @@ def _improved(
     rig = Rig(
         scheme,
         rig.scale * np.exp(step["scale"][0]),
-        rig.series + step["common series"] + step["series"],
+        rig.series + step["series"],
         rig.leak + step["leak"][0],
         *(getattr(rig, name) * np.exp(step[name]) for name in _GAINS),
     )
-    resistance = fit.resistance + np.tensordot(step["shifts"], shift_response, 1)
-    return replace(fit, rig=rig, resistance=resistance), shifts + step["shifts"]
+    reshaped = np.concatenate([step["contact"], step["shift"]])
+    resistance = fit.resistance + np.tensordot(reshaped, response, 1)
+    return replace(fit, rig=rig, resistance=resistance), shape + reshaped
+
+
+def _with_shape(tank: Tank, start: Calibration, shape: Array) -> Calibration:
+    """Solve with the electrodes' common resistance ``shape[0]``, and their shifts.
+
+    A positive resistance is contact impedance. A negative one means that the electrodes act wider
+    than they are drawn, since an electrode's own resistance falls as ln(width) / pi.
+    """
+    mesh = tank.meshed(np.exp(-np.pi * np.clip(shape[0], -1, 0)), shape[1:])
+    impedance = max(shape[0] * float(start.widths.mean()), LEAST_IMPEDANCE)
+    return homogeneous(mesh, impedance, start.rig.scheme)
 
 
 def calibrate(tank: Tank, start: Calibration, readings: Array, *, fully: bool) -> Calibration:
-    """Fit the rig and the electrodes in turn. Unless ``fully``, fit only what all of them share.
-
-    Their common resistance goes into the mesh, where it also shapes the current. A positive one
-    is contact impedance. A negative one means that the electrodes act wider than they are drawn,
-    since an electrode's own resistance falls as ln(width) / pi.
-    """
-    fit, shifts, response = fit_plainly(start, readings), np.zeros(tank.electrodes), tank.shift_response()
-    common, width = 0.0, float(start.widths.mean())
+    """Fit the rig and the electrodes in turn. Unless ``fully``, fit only what all of them share."""
+    shape = np.zeros(1 + tank.electrodes)
+    shape[0] = fit_plainly(start, readings).rig.series[0]
+    shaped = _with_shape(tank, start, shape)
+    fit = fit_plainly(shaped, readings)
+    if not fully:
+        return fit
+    nudge = np.eye(len(shape))[0] * (0.05 + max(shape[0], 0) / 10)
+    by_contact = (_with_shape(tank, start, shape + nudge).resistance - shaped.resistance) / nudge[0]
+    response = np.array([by_contact, *tank.shift_response()])
     for _ in range(_MESHES):
-        for _ in range(2 * fully):
-            fit, shifts = _improved(fit, readings, response, shifts)
-        left = float(fit.rig.series.mean())
-        common += left
-        mesh = tank.meshed(np.exp(-np.pi * np.clip(common, -1, 0)), shifts)
-        remeshed = homogeneous(mesh, max(common * width, LEAST_IMPEDANCE), start.rig.scheme)
-        fit = replace(remeshed, rig=replace(fit.rig, series=fit.rig.series - left))
-        if not fully:
-            return fit_plainly(fit, readings)
-    for _ in range(2):
-        fit, _ = _improved(fit, readings, 0 * response, shifts)
+        for _ in range(2):
+            fit, shape = _improved(fit, readings, response, shape)
+        fit = replace(_with_shape(tank, start, shape), rig=fit.rig)
+    for _ in range(2):  # What remains goes into the rig, on the final mesh.
+        fit, _ = _improved(fit, readings, 0 * response, shape)
     return fit

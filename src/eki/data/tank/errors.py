@@ -63,7 +63,6 @@ def tank_noise(
     if reference is None:  # All that a calibration would have found is then an error too.
         alone.append(0.01 * values)
         shared += [
-            0.3 * values[:, None],
             0.03 * scheme.by_pattern(values),
             0.01 * scheme.by_electrode(rig.voltages(fit.resistance)),
             0.05 * scheme.by_electrode(rig.currents),

@@ -48,6 +48,12 @@ class Composer:
         GlobalHydra.instance().clear()
         self.hydra = Hydra.create_main_hydra2(task_name="eki-run", config_search_path=search)
         self.config_name = config_name or "config"
+        for path in filter(Path.exists, (folder / f"{self.config_name}.yaml" for folder in own)):
+            if OmegaConf.get_type(self.compose([])) is not Schema:
+                raise InputError(
+                    f"{path} takes the place of eki's own config.yaml, but its defaults do not "
+                    "start with eki_schema; rename it"
+                )
 
     def options(self, group: str) -> list[str]:
         return self.hydra.config_loader.get_group_options(group)
@@ -60,14 +66,7 @@ class Composer:
 
     def compose(self, overrides: Sequence[str], mode: RunMode = RunMode.RUN) -> DictConfig:
         with self.plain_errors(overrides):
-            config = self.hydra.compose_config(self.config_name, replacing_priors(overrides), mode)
-        if OmegaConf.get_type(config) is not Schema:
-            paths = (folder / f"{self.config_name}.yaml" for folder in self._folders)
-            raise InputError(
-                f"{next(filter(Path.exists, paths), self.config_name)} takes the place of eki's "
-                "own config.yaml, but its defaults do not start with eki_schema; rename it"
-            )
-        return config
+            return self.hydra.compose_config(self.config_name, replacing_priors(overrides), mode)
 
     def resolved(self, config: DictConfig) -> dict[str, Any]:
         with self.plain_errors():

@@ -131,9 +131,10 @@ def _output_root(
     for kind in ("sweep", "run") if multirun else ("run", "sweep"):
         if OmegaConf.to_container(whole.hydra[kind])["dir"] != _DEFAULT_ROOT:  # type: ignore[index, call-overload]
             with composer.plain_errors():
-                merged = OmegaConf.merge(whole, jobs[0].config)
-                HydraConfig.instance().set_config(merged)  # type: ignore[arg-type]
-                return Path(str(merged.hydra[kind].dir)).expanduser(), False
+                # The folder's name may be interpolated from the job's keys, or from Hydra's.
+                scope = OmegaConf.create(jobs[0].config | {"hydra": whole.hydra})
+                HydraConfig.instance().set_config(scope)
+                return Path(str(scope.hydra[kind].dir)).expanduser(), False
     experiments = {job.names["experiment"] for job in jobs}
     name = safe_name(experiments.pop()) if len(experiments) == 1 else "sweep"
     return Path("outputs", name, Path(whole.hydra.run.dir).name), True

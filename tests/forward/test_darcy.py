@@ -1,0 +1,31 @@
+import numpy as np
+from support import eki_run
+
+import eki
+
+
+def test_it_converges_at_second_order_to_a_manufactured_solution():
+    def source(x, y):  # For p = (1 - x^2)(1 - y^2) and kappa = exp(x).
+        return np.exp(x) * ((2 + 2 * x) * (1 - y**2) + 2 * (1 - x**2))
+
+    errors = []
+    for cells in (9, 18, 36, 72):
+        model = eki.Darcy(cells=cells, source=source)
+        exact = np.prod(1 - model.wells**2, axis=1)
+        errors.append(np.linalg.norm(model(np.exp(model.mesh.centroids[None, :, 0]))[0] - exact))
+    np.testing.assert_allclose(-np.diff(np.log2(errors)), 2, atol=0.1)
+
+
+def test_both_solvers_agree():
+    members = np.random.default_rng(0).lognormal(size=(9, 800))
+    members[4, 0] = -1
+    fast, usual = (eki.Darcy(cells=20, solver=s)(members) for s in ("multifrontal", "superlu"))
+    np.testing.assert_allclose(fast, usual, rtol=1e-10)
+
+
+def test_its_inversion_fits_the_data_and_finds_the_field(here):
+    eki_run("-m", "+experiment=darcy", "J=400", "hydra.sweep.dir=smooth")
+    eki_run("+experiment=darcy", "J=400", "parameterisation=level_set", "data=piecewise", "hydra.run.dir=sharp")
+    for run in eki.load(here):
+        assert run.dm1[-1] < 1.25 * run.noise_level
+        assert run.error[-1] < 0.6 * run.error[0]

@@ -1,0 +1,76 @@
+import re
+import shutil
+
+import h5py
+import pytest
+from support import MINE, SMALL, command, eki_run, rows, write_experiment
+
+import eki
+from eki.plots.catalogue import collect, labels, series_of
+
+
+@pytest.fixture(scope="module")
+def sweep(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sweep")
+    common = ["-m", "+experiment=eit_level_set", *SMALL, "seeds=2", "workers=1", "J=200"]
+    eki_run(*common, "J=100,200", f"hydra.sweep.dir={folder}/dmc")
+    eki_run(*common, "rho=0.8", "max_iterations=3", f"hydra.sweep.dir={folder}/lm")
+    return folder
+
+
+def test_a_sweep_gets_every_figure_and_table_despite_repeats_and_bad_files(sweep, here):
+    shutil.copytree(sweep / "dmc/J-100", "more")
+    whole = (here / "more/seed-0000.h5").read_bytes()
+    (here / "more/cut.h5").write_bytes(whole[:5000])
+    (here / "more/newer.h5").write_bytes(whole)
+    with h5py.File("more/newer.h5", "r+") as newer, h5py.File("more/foreign.h5", "w"):
+        newer.attrs["format_version"] = 99
+    said = command("eki-plot", sweep, "more", "-o", "out").stdout
+    for words in ("cut.h5 is truncated", "newer.h5 has format version 99", "foreign.h5 is an HDF5 file, but not", "2 runs repeat"):
+        assert words in said
+
+    names = """alpha_by_rule boxplots_by_J boxplots_by_rule estimate_by_iteration estimates_by_J
+        estimates_by_rule histories members_final members_prior pairs predictions scalar_densities
+        scalar_means""".split()  # noqa: SIM905
+    expected = {f"eit_level_set_{name}" for name in names} | {"truths_and_mesh"}
+    for kind in ("png", "pdf"):
+        assert {path.stem for path in here.glob(f"out/figures/*.{kind}")} == expected
+    page = (here / "out/report.html").read_text()
+    assert len(re.findall('src="data:image/png', page)) == page.count("src=") == len(expected)
+
+    first, (capped,) = rows("out/tables/table_1_dmc.csv")[0], rows("out/tables/table_2_lm.csv")
+    runs = eki.load(sweep / "dmc/J-100")
+    assert (first["runs"], first["paper_mean"]) == ("2", "13.2")
+    assert float(first["iterations_mean"]) == (runs[0].iterations + runs[1].iterations) / 2
+    assert (capped["converged"], capped["not_converged"], capped["iterations_mean"]) == ("0", "2 max_iterations", "")
+    assert r"32.53 $\pm$ 2.65" in (here / "out/tables/table_2_lm.tex").read_text()
+
+
+def test_runs_that_differ_in_any_defining_key_are_never_pooled(here):
+    eki_run("-m", "+experiment=eit_smooth", *SMALL, "seeds=1", "workers=1", "data.seed=0,1", "seed=0,5", "hydra.sweep.dir=out")
+    settings, _ = collect([here])
+    assert [[run.seed for run in setting.runs] for setting in settings] == [[0, 5], [0, 5]]
+    assert labels(settings) == ["data.seed=0", "data.seed=1"]
+    assert [series.axis for series in series_of(settings)] == ["data.seed"]
+
+
+def test_users_names_stay_text_everywhere(here):
+    name = r"=cmd|<b>$\frac{ & _水"
+    (here / "model.py").write_text("def f(**given): return [sum(v if isinstance(v, float) else v[0, 0] for v in given.values())]")
+    (here / "y.csv").write_text(f"name,value,sd\n{name},1,0.1\n")
+    priors = f"'{name}': {{distribution: normal, mean: 0, sd: 1}}, k: {{distribution: matern, L1: 0.3, L2: 0.3, cells: 6}}"
+    write_experiment("python", "function: model.py:f", priors, J=10)
+    (here / "conf/experiment/mine.yaml").rename("conf/experiment/a_$b%.yaml")
+    assert name in eki_run("+experiment=a_$b%", *MINE[1:]).stdout
+    assert rows("out/parameters.csv")[0]["name"] == f"'{name}"
+    command("eki-plot", "out")
+    page = (here / "out/report/report.html").read_text()
+    assert "<b>" not in page
+    assert "=cmd|&lt;b&gt;" in page
+    assert r"a\_\$b\%" in (here / "out/report/tables/table_1_dmc.tex").read_text()
+    assert (here / "out/report/figures/a_-b_fields.png").exists()
+
+
+def test_a_folder_without_results_is_refused(here):
+    assert "no results" in command("eki-plot", ".", status=2).stderr
+    assert "does not exist" in command("eki-plot", "nowhere", status=2).stderr
