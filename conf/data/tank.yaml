@@ -19,7 +19,7 @@ decimal: null
 encoding: null
 errors:
   _target_: eki.TankErrors
-  floor: 3.0e-4
+  floor: 5.0e-4
   reading: 1.0e-3
   change: 0.03
   unexplained: 0.05

@@ -6,3 +6,4 @@ defaults:
   - override /data: smooth
 data:
   range_noise: 0
+J: 400

@@ -11,4 +11,4 @@ data:
   pattern_variable: [Inj, Injref]
   measure_variable: Mpat
   patterns_along: columns
-seeds: 6
+seeds: 4

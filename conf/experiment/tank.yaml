@@ -4,6 +4,7 @@ defaults:
   - override /forward: tank
   - override /parameterisation: level_set
   - override /data: tank
+  - override /update: square_root
 J: 400
 seeds: 2  # The picture is their vote.
 store:

@@ -1,9 +1,9 @@
 # @package parameterisation
 # Values are relative to the water, and lengths are in tank radii.
 values:
-  low: {low: 0.005, high: 0.05}
+  low: {low: 0.002, high: 0.02}
   background: {low: 0.88, high: 1.12}
-  high: {low: 5, high: 30}
+  high: {low: 10, high: 80}
 thresholds: [-1.2, 1.2]
 softness: 0.15
 field:

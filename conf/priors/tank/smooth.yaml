@@ -3,7 +3,7 @@
 scale: {low: 0.5, high: 2}
 field:
   nu: 1.5
-  sigma: 1
+  sigma: 0.6
   L1: 0.2
   L2: 0.2
   cells: 50

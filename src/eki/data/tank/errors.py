@@ -27,7 +27,7 @@ class TankErrors:
         Of the gain with which each pattern and each channel reports a change.
     """
 
-    floor: float = 3e-4
+    floor: float = 5e-4
     reading: float = 1e-3
     change: float = 0.03
     unexplained: float = 0.05

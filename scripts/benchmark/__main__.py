@@ -1,0 +1,39 @@
+"""Time eki beside its peers, as ratios from one run. Name parts to run only those.
+
+    python scripts/benchmark [kernels] [avx2] [update] [cores] [simulators] [tanks] [growth]
+"""
+
+import os
+import subprocess
+import sys
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+
+import commands
+import growth
+import kernels
+import updates
+
+
+def avx2():
+    """Repeat the kernels with numba held to what most laptops have."""
+    held = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
+    subprocess.run([sys.executable, sys.argv[0], "kernels"], env=os.environ | held, check=True)
+
+
+PARTS = {
+    "kernels": kernels.main,
+    "avx2": avx2,
+    "update": updates.main,
+    "cores": commands.cores,
+    "simulators": commands.simulators,
+    "tanks": commands.tanks,
+    "growth": growth.main,
+}
+
+if __name__ == "__main__":
+    if set(sys.argv[1:]) - set(PARTS):
+        sys.exit(__doc__)
+    for part in sys.argv[1:] or PARTS:
+        print(f"\n## {part}", flush=True)
+        PARTS[part]()

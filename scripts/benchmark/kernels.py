@@ -1,0 +1,73 @@
+"""The electrode model, the field and a whole inversion, per member on one core."""
+
+import tempfile
+
+import numpy as np
+import usual
+from timing import assert_close, compare, into, problem, seconds
+
+import eki
+from eki.linalg.lanes import LANES
+from eki.runner.seed import run_seed
+from eki.runner.simulation import CHUNK
+
+
+def in_chunks(function, members):
+    return lambda: [function(members[k : k + CHUNK]) for k in range(0, len(members), CHUNK)]
+
+
+def main():
+    built = problem("+experiment=eit_smooth")
+    model, prior = built.model.forward, built.model.parameterisation
+    members = prior.sample(400, 0)
+    conductivity, superlu = prior(members), eki.ElectrodeDisc(solver="superlu")
+    ours, few = in_chunks(model, conductivity), conductivity[:6]
+    print(f"{LANES} lanes")
+    assert_close(model(few), superlu(few))
+    compare("electrode model, scikit-fem with SuperLU", ours, lambda: superlu(few), target=65, counts=(400, 6))
+
+    peers = {"pre-assembled SuperLU": usual.Preassembled(model), "pyEIT": usual.pyeit_solver(model)}
+    try:
+        peers |= {f"CHOLMOD, {mode}": usual.Cholmod(model, mode) for mode in ("simplicial", "supernodal")}
+    except ImportError:
+        print("CHOLMOD is left out: it needs SuiteSparse's headers and pip install 'scikit-sparse<0.5'")
+    for name, peer in peers.items():
+        if name != "pyEIT":
+            assert_close(model(few[0]), peer(few[0]))
+        some = few[: 1 if name == "pyEIT" else None]
+        compare(f"electrode model, {name}", ours, lambda p=peer, s=some: [p(k) for k in s], target=12, counts=(400, len(some)))
+
+    interval = {"distribution": "uniform", "low": 0.15, "high": 0.6}
+    field = eki.MaternField(L1=interval, L2=interval, nu=3, sigma=1.5)
+    draws = field.sample(400, 0)
+
+    def factorised():
+        return [usual.sparse_field(u[2:], np.exp(u[:2])) for u in draws[:4]]
+
+    assert_close(field(draws[:4]).reshape(4, -1), np.array(factorised()))
+    compare("field, sparse factorisation", in_chunks(field, draws), factorised, target=150, counts=(400, 4))
+
+    square = np.ones((1000, 1000))
+    rate = 1e9 / min(seconds(lambda: square @ square) for _ in range(7))
+    for name, work, count in [("solver", ours, model._solver.multiply_adds), ("field", in_chunks(field, draws), 2e6)]:
+        share = 400 * count / min(seconds(work) for _ in range(7)) / rate
+        print(f"{name}: {count / 1e6:.2f} million multiply-adds, at {share:.0%} of the matrix-multiply rate")
+    whole_inversion(built, superlu)
+
+
+def whole_inversion(built, superlu):
+    """The usual way is timed on some members' model runs alone: its update and storage are free."""
+    readout = built.model.parameterisation._parts[""]._solve._readout
+
+    def ours():
+        with tempfile.TemporaryDirectory() as folder:
+            return run_seed(into(built, folder), 0)
+
+    def the_usual_way():
+        fields = np.array([usual.sparse_field(u[3:], np.exp(u[1:3])) for u in members])
+        return superlu(np.exp(members[:, :1] + np.sum(fields[:, readout.cells] * readout.weights, axis=2)))
+
+    members = built.model.parameterisation.sample(25, 0)
+    assert_close(built.model(members), the_usual_way())
+    counts = 200 * (ours() + 1), len(members)
+    compare("whole J=200 inversion with storage, the usual way", ours, the_usual_way, target=75, counts=counts)

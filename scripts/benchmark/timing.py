@@ -1,0 +1,43 @@
+"""Timing two things in turn, so that a noisy machine slows both alike."""
+
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from eki.runner.config.composer import Composer
+from eki.runner.config.planning import plan_runs
+from eki.runner.problem import build_problems
+
+
+def seconds(work):
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def compare(title, ours, theirs, *, target=None, repeats=7, counts=(1, 1), warm=True):
+    """Print their time over ours, each divided by its count of members, and return the median."""
+    if warm:
+        ours(), theirs()
+    times = np.array([[seconds(ours), seconds(theirs)] for _ in range(repeats)]) / counts
+    ratios = times[:, 1] / times[:, 0]
+    median, (own, other) = np.median(ratios), 1000 * np.median(times, axis=0)
+    verdict = "" if target is None else f"; target {target}: {'met' if median >= target else 'MISSED'}"
+    spread = f"{ratios.min():.3g} to {ratios.max():.3g}"
+    print(f"{title}: {median:.3g} times ({spread}), {own:.4g} ms against {other:.4g} ms{verdict}", flush=True)
+    return median
+
+
+def assert_close(ours, theirs, tolerance=1e-9):
+    error = np.abs(ours - theirs).max() / np.abs(theirs).max()
+    assert error < tolerance, f"the two sides differ by {error:.2g}"
+
+
+def problem(*overrides):
+    return build_problems(plan_runs(Composer(), list(overrides), False).jobs)[0]
+
+
+def into(built, folder):
+    return replace(built, job=replace(built.job, folder=Path(folder)))
