@@ -3,7 +3,7 @@ VENV ?= .venv
 STORE ?= first
 BIN := $(VENV)/bin
 
-.PHONY: run test lint paper compare bench
+.PHONY: run test lint check-wheel paper compare bench
 
 run: $(VENV)/.has-run
 	folder=outputs/eit_smooth/$$(date +%Y-%m-%d_%H-%M-%S) && \
@@ -17,6 +17,9 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+check-wheel: $(VENV)/.has-lint
+	bash .ci/check-wheel $(BIN)/python
 
 # $(call paper_sweeps,FLAGS). Each sweep continues whatever its folder already holds.
 PAPER = $(BIN)/eki-run -m store.ensembles=$(STORE)

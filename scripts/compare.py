@@ -31,8 +31,18 @@ COMMON = ["J=200", "seeds=5", "max_iterations=60", "store.ensembles=none"]
 def run_sweeps(folder, overrides):
     for rule, tuning in RULES.items():
         swept = [f"regulariser.{tuning[0]}={','.join(map(str, tuning[1]))}"] if tuning else []
-        command = [Path(sys.executable).with_name("eki-run"), "-m", f"+experiment={','.join(EXPERIMENTS)}"]
-        command += [f"regulariser={rule}", *swept, *COMMON, f"hydra.sweep.dir={folder / rule}", *overrides]
+        command = [
+            Path(sys.executable).with_name("eki-run"),
+            "-m",
+            f"+experiment={','.join(EXPERIMENTS)}",
+        ]
+        command += [
+            f"regulariser={rule}",
+            *swept,
+            *COMMON,
+            f"hydra.sweep.dir={folder / rule}",
+            *overrides,
+        ]
         # Status 1 is a run that failed, which is one of the outcomes that are compared.
         if subprocess.run(command).returncode not in (0, 1):
             sys.exit(2)
@@ -45,7 +55,12 @@ def outcomes(runs, experiment, rule):
     """
     key, values = RULES[rule] or ("", [None])
     for value in values:
-        own = [r for r in runs if (r.experiment, r.regulariser, r.config["regulariser"].get(key)) == (experiment, rule, value)]
+        own = [
+            r
+            for r in runs
+            if (r.experiment, r.regulariser, r.config["regulariser"].get(key))
+            == (experiment, rule, value)
+        ]
         cost = np.median([run.J * (run.iterations + 1) for run in own])
         error = np.median([np.nan_to_num(run.error[-1], nan=np.inf, posinf=np.inf) for run in own])
         yield value, cost, error, sum(run.status == "converged" for run in own), len(own)
@@ -55,18 +70,39 @@ def draw(runs):
     figure, (axes,) = panels(1, 3, 3.2, 3.1)
     for one, experiment in zip(axes, EXPERIMENTS, strict=True):
         for rule, colour, marker in zip(RULES, COLOURS, "*osD^vP", strict=False):
-            _, cost, error, converged, count = map(np.array, zip(*outcomes(runs, experiment, rule), strict=True))
-            style = {"color": colour, "marker": marker, "markersize": 14 if rule == "dmc" else 5, "zorder": 3 - (rule == "dmc")}
+            _, cost, error, converged, count = map(
+                np.array, zip(*outcomes(runs, experiment, rule), strict=True)
+            )
+            style = {
+                "color": colour,
+                "marker": marker,
+                "markersize": 14 if rule == "dmc" else 5,
+                "zorder": 3 - (rule == "dmc"),
+            }
             error = np.minimum(error, 2)
             one.plot(cost, error, linewidth=0.8, label=rule, **style)
-            one.plot(cost[converged < count], error[converged < count], linestyle="", markerfacecolor="white", **style)
-        one.set(xscale="log", yscale="log", title=experiment, xlabel="model runs", ylabel="relative error (2 if above)")
+            one.plot(
+                cost[converged < count],
+                error[converged < count],
+                linestyle="",
+                markerfacecolor="white",
+                **style,
+            )
+        one.set(
+            xscale="log",
+            yscale="log",
+            title=experiment,
+            xlabel="model runs",
+            ylabel="relative error (2 if above)",
+        )
         one.set(xticks=[1000, 2000, 5000, 10000], yticks=[0.1, 0.2, 0.5, 1, 2])
         for axis in (one.xaxis, one.yaxis):
             axis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
         one.xaxis.get_major_formatter().set_scientific(False)
     title = "Medians over seeds. A hollow marker has runs that did not converge."
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=7, title=title)
+    figure.legend(
+        *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=7, title=title
+    )
     return figure
 
 
@@ -74,7 +110,9 @@ def table(runs):
     lines = ["| rule | " + " | ".join(EXPERIMENTS) + " |", "|---" * 4 + "|"]
     for rule, tuning in RULES.items():
         for row in zip(*(outcomes(runs, name, rule) for name in EXPERIMENTS), strict=True):
-            cells = [f"{e:.3g} in {cost:.0f}" + f" ({ok} of {n})" * (ok < n) for _, cost, e, ok, n in row]
+            cells = [
+                f"{e:.3g} in {cost:.0f}" + f" ({ok} of {n})" * (ok < n) for _, cost, e, ok, n in row
+            ]
             name = f"`{rule}`" + (f", {tuning[0]}={row[0][0]}" if tuning else "")
             lines.append(f"| {name} | {' | '.join(cells)} |")
     return "\n".join(lines) + "\n"
@@ -86,7 +124,9 @@ def main():
     folder = Path(sys.argv[1])
     run_sweeps(folder, sys.argv[2:])
     runs = eki.load(folder)
-    save_figure(Plate("", "", lambda: draw(runs)), [folder / "comparison.png", folder / "comparison.pdf"])
+    save_figure(
+        Plate("", "", lambda: draw(runs)), [folder / "comparison.png", folder / "comparison.pdf"]
+    )
     (folder / "comparison.md").write_text(table(runs), encoding="utf-8")
     print(f"{table(runs)}\nWrote {folder / 'comparison.png'}")
 

@@ -28,7 +28,9 @@ def score(truth, image):
         mean_a, mean_b, both = (window @ values @ window.T for values in (a, b, a & b))
         variances = mean_a - mean_a**2 + mean_b - mean_b**2
         brightness = (2 * mean_a * mean_b + 1e-4) / (mean_a**2 + mean_b**2 + 1e-4)
-        scores.append(np.mean(brightness * (2 * (both - mean_a * mean_b) + 9e-4) / (variances + 9e-4)))
+        scores.append(
+            np.mean(brightness * (2 * (both - mean_a * mean_b) + 9e-4) / (variances + 9e-4))
+        )
     return float(np.mean(scores))
 
 
@@ -48,14 +50,22 @@ def targets(folder):
         ]
         references = [p / "ref.mat" for p in path.parents if (p / "ref.mat").exists()]
         if len(own) != 1 or not references:
-            sys.exit(f"{path} has {len(own)} true images and {len(references)} references; it needs one of each")
+            sys.exit(
+                f"{path} has {len(own)} true images and {len(references)} references; "
+                "it needs one of each"
+            )
         yield path, references[0], own[0]
 
 
 def reconstruct(path, reference, overrides):
     with tempfile.TemporaryDirectory() as out:
         files = [f"data.path={path}", f"data.reference={reference}", f"hydra.run.dir={out}"]
-        command = [Path(sys.executable).with_name("eki-run"), "+experiment=ktc2023", *files, *overrides]
+        command = [
+            Path(sys.executable).with_name("eki-run"),
+            "+experiment=ktc2023",
+            *files,
+            *overrides,
+        ]
         finished = subprocess.run(command, capture_output=True, text=True)
         if finished.returncode:
             sys.exit(finished.stderr)
@@ -63,7 +73,9 @@ def reconstruct(path, reference, overrides):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("folder", type=Path)
     parser.add_argument("--levels", type=int, nargs="+", default=[1], help="for complete files")
     overrides = [word for word in sys.argv[1:] if "=" in word and not word.startswith("-")]
@@ -75,7 +87,10 @@ def main():
         for path, reference, truth in found:
             image = reconstruct(path, reference, [f"data.level={level}", *overrides])
             scores.append(score(loadmat(truth)["truth"], image))
-            print(f"data.level={level}  {path.relative_to(arguments.folder)}  {scores[-1]:.3f}", flush=True)
+            print(
+                f"data.level={level}  {path.relative_to(arguments.folder)}  {scores[-1]:.3f}",
+                flush=True,
+            )
         print(f"data.level={level}  mean {np.mean(scores[-len(found) :]):.3f}")
     print(f"{len(scores)} images: mean {np.mean(scores):.3f}, total {np.sum(scores):.2f}")
 

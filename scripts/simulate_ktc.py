@@ -35,7 +35,8 @@ def random_outline(rng):
         0.85 * circle,
         1.3 * circle.real + 1j * squat * circle.imag,
         np.array([1, -1, -1, 1]) + 1j * squat * np.array([1, 1, -1, -1]),
-        1.2 * np.exp(2j * np.pi * (np.arange(corners) + rng.uniform(-0.15, 0.15, corners)) / corners),
+        1.2
+        * np.exp(2j * np.pi * (np.arange(corners) + rng.uniform(-0.15, 0.15, corners)) / corners),
         np.array([-1 - 1j, 1 - 1j, 1 - 0.2j, -0.2 - 0.2j, -0.2 + 1j, -1 + 1j]),
         circle * (0.85 + 0.35 * np.cos(corners * np.angle(circle))),
         np.concatenate([1.2 * arc, 0.55 * arc[::-1]]),
@@ -71,10 +72,14 @@ class Rig:
         rng, (x, y) = self.rng, self.model.mesh.centroids.T
         kind = truth[((1 - y) * 128).astype(int), ((1 + x) * 128).astype(int)]
         conductivity = water * np.array([1, 1e-3, 10 ** rng.uniform(1.2, 3)])[kind]
-        resistance = 1.4 * self.model.resistance(conductivity[None])[0] + np.diag(rng.normal(0, 1e-3, 32))
+        resistance = 1.4 * self.model.resistance(conductivity[None])[0] + np.diag(
+            rng.normal(0, 1e-3, 32)
+        )
         readings = []
         for pattern, current, sink in zip(PATTERNS, self.currents, SINKS, strict=True):
-            grounded = (np.eye(32) - np.eye(32)[sink]) @ resistance @ (np.eye(32) - np.eye(32)[sink]).T
+            grounded = (
+                (np.eye(32) - np.eye(32)[sink]) @ resistance @ (np.eye(32) - np.eye(32)[sink]).T
+            )
             ideal = grounded @ (pattern * current * rng.normal(1, 7e-4))
             voltages = self.gains * np.linalg.solve(np.eye(32) + grounded * self.leaks / 1.4, ideal)
             voltages += pattern * rng.normal(0, 8e-4, 32)
@@ -84,7 +89,9 @@ class Rig:
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("folder", type=Path)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
@@ -92,7 +99,9 @@ def main():
     rig = Rig(rng)
     arguments.folder.mkdir(parents=True, exist_ok=True)
     empty = rig.measure(np.zeros((256, 256), dtype=int), 1).reshape(-1, 1)
-    savemat(arguments.folder / "ref.mat", {"Injref": rig.stated.T, "Mpat": DIFFERENCES, "Uelref": empty})
+    savemat(
+        arguments.folder / "ref.mat", {"Injref": rig.stated.T, "Mpat": DIFFERENCES, "Uelref": empty}
+    )
     for level in range(1, 8):
         (folder := arguments.folder / f"level{level}").mkdir(exist_ok=True)
         gone = 2 * (level - 1)

@@ -19,7 +19,9 @@ SMOOTH = ["+experiment=eit_smooth", *SMALL]
 
 
 def command(name, *arguments, status=0, **options):
-    done = subprocess.run([BIN / name, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options)
+    done = subprocess.run(
+        [BIN / name, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options
+    )
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
     return done
@@ -33,16 +35,22 @@ def start(*arguments):
     """Start eki-run with a mark in its environment, which all of its descendants inherit."""
     mark = uuid.uuid4().hex
     process = subprocess.Popen(
-        [BIN / "eki-run", *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.PIPE,
-        text=True, env=os.environ | {"EKI_TEST_MARK": mark}, start_new_session=True,
-    )  # fmt: skip
+        [BIN / "eki-run", *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        env=os.environ | {"EKI_TEST_MARK": mark},
+        start_new_session=True,
+    )
     process.mark = mark
     return process
 
 
 def survivors(process):
     everything = psutil.process_iter(["environ", "status"])
-    marked = [p for p in everything if (p.info["environ"] or {}).get("EKI_TEST_MARK") == process.mark]
+    marked = [
+        p for p in everything if (p.info["environ"] or {}).get("EKI_TEST_MARK") == process.mark
+    ]
     return [p for p in marked if p.info["status"] != psutil.STATUS_ZOMBIE]
 
 
@@ -61,7 +69,9 @@ def rows(path):
 def datasets(path):
     found = {}
     with h5py.File(path) as file:
-        file.visititems(lambda name, item: found.update({name: item[()]}) if hasattr(item, "shape") else None)
+        file.visititems(
+            lambda name, item: found.update({name: item[()]}) if hasattr(item, "shape") else None
+        )
     return found
 
 
@@ -114,7 +124,8 @@ def write_experiment(kind, forward, priors, J):
     Path("conf/experiment").mkdir(parents=True, exist_ok=True)
     Path("conf/experiment/mine.yaml").write_text(
         "# @package _global_\n"
-        f"defaults: [override /forward: {kind}, override /parameterisation: named, override /data: file]\n"
+        f"defaults: [override /forward: {kind}, override /parameterisation: named, "
+        "override /data: file]\n"
         f"forward: {{{forward}}}\nparameterisation: {{priors: {{{priors}}}}}\n"
         f"data: {{path: y.csv}}\nJ: {J}\n",
         encoding="utf-8",

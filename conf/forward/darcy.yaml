@@ -3,4 +3,4 @@ cells: 54
 data_cells: 90
 wells: 8
 source: 1.0
-solver: multifrontal
+solver: batched

@@ -6,4 +6,4 @@ coverage: 0.5
 contact_impedance: 0.01
 current: 0.1
 currents: null  # (patterns, electrodes), in place of the adjacent patterns
-solver: multifrontal
+solver: batched

@@ -1,6 +1,6 @@
 """Time eki beside its peers, as ratios from one run. Name parts to run only those.
 
-    python scripts/benchmark [kernels] [avx2] [update] [cores] [simulators] [tanks] [growth]
+python scripts/benchmark [kernels] [avx2] [update] [cores] [simulators] [tanks] [growth]
 """
 
 import os

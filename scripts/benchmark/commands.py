@@ -25,13 +25,20 @@ def eki_run(*arguments, folder=None):
 
 def cores():
     eki_run("+experiment=eit_smooth", "seeds=1", "J=8")
-    for title, arguments, target in [("30 seeds", [], 1.8), ("one J=800 seed", ["seeds=1", "J=800"], 1.6)]:
+    for title, arguments, target in [
+        ("30 seeds", [], 1.8),
+        ("one J=800 seed", ["seeds=1", "J=800"], 1.6),
+    ]:
         answers = set()
 
         def on(workers, arguments=arguments, answers=answers):
-            return lambda: answers.add(tuple(eki_run("+experiment=eit_smooth", *arguments, f"workers={workers}")))
+            return lambda: answers.add(
+                tuple(eki_run("+experiment=eit_smooth", *arguments, f"workers={workers}"))
+            )
 
-        compare(f"{title} on two cores, one core", on(2), on(1), target=target, repeats=3, warm=False)
+        compare(
+            f"{title} on two cores, one core", on(2), on(1), target=target, repeats=3, warm=False
+        )
         assert len(answers) == 1
     built = problem("+experiment=eit_smooth", "J=800")
 
@@ -39,34 +46,55 @@ def cores():
         with tempfile.TemporaryDirectory() as folder:
             run_seed(into(built, folder), 0, threads)
 
-    compare("the same without start-up", lambda: seed_on(2), lambda: seed_on(1), repeats=3, warm=False)
+    compare(
+        "the same without start-up", lambda: seed_on(2), lambda: seed_on(1), repeats=3, warm=False
+    )
 
 
 def simulators():
-    """The share of the time, from the first run's start to the last one's end, spent in the model."""
+    """The share of the time from the first run to the last that is spent in the model."""
     model = (
         "import time\ndef f(a):\n    start = time.time()\n    time.sleep(0.2)\n"
         "    print(start, time.time(), file=open('times', 'a'))\n    return [a]\n"
     )
-    named = ["parameterisation=named", "+parameterisation.priors.a={distribution:normal,mean:0,sd:1}"]
+    named = [
+        "parameterisation=named",
+        "+parameterisation.priors.a={distribution:normal,mean:0,sd:1}",
+    ]
     data = ["data=file", "data.path=y.txt", "data.noise_sd=0.01", "regulariser=es_mda", "J=200"]
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "model.py").write_text(model)
         Path(folder, "y.txt").write_text("0.5\n")
-        eki_run("forward=python", "forward.function=model.py:f", *named, *data, "workers=16", folder=folder)
+        eki_run(
+            "forward=python",
+            "forward.function=model.py:f",
+            *named,
+            *data,
+            "workers=16",
+            folder=folder,
+        )
         times = np.loadtxt(Path(folder, "times"))
-    print(f"16 workers on a 0.2 s simulator, J=200: {np.diff(times).sum() / np.ptp(times) / 16:.1%} busy; target 85%")
+    busy = np.diff(times).sum() / np.ptp(times) / 16
+    print(f"16 workers on a 0.2 s simulator, J=200: {busy:.1%} busy; target 85%")
 
 
 def tanks():
     if not DATA.is_dir():
         print("left out: set EKI_TEST_DATA to the folder that holds kit4/ and ktc2023/")
         return
-    for name, target, reference, bar in [("ktc2023", "data1", "ref", 1), ("kit4", "datamat_5_2", "datamat_1_0", 3)]:
-        files = f"data.path={DATA / name / target}.mat", f"data.reference={DATA / name / reference}.mat"
+    for name, target, reference, bar in [
+        ("ktc2023", "data1", "ref", 1),
+        ("kit4", "datamat_5_2", "datamat_1_0", 3),
+    ]:
+        files = (
+            f"data.path={DATA / name / target}.mat",
+            f"data.reference={DATA / name / reference}.mat",
+        )
         compare(
             f"a {name} case, the 30-seed run",
             lambda name=name, files=files: eki_run(f"+experiment={name}", *files),
             lambda: eki_run("+experiment=eit_smooth"),
-            target=bar, repeats=2, warm=False,
-        )  # fmt: skip
+            target=bar,
+            repeats=2,
+            warm=False,
+        )

@@ -13,14 +13,18 @@ from eki.runner.seed import run_seed
 built = problem("+experiment=eit_smooth", "regulariser=es_mda", *sys.argv[1:])
 with tempfile.TemporaryDirectory() as folder:
     taken = seconds(lambda: [run_seed(into(built, folder), seed) for seed in built.job.seeds])
-print(taken, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(taken, peak / (1e6 if sys.platform == "darwin" else 1e3))
 """
 
 # A fixed number of steps, so that only the cost of a step changes.
 AXES = {
     "J, 800 to 8000": ("J=800", "J=8000"),
     "elements, 7744 to 77,284": ("forward.rings=44", "forward.rings=139"),
-    "cells, 10,000 to 99,856": ("parameterisation.field.cells=100", "parameterisation.field.cells=316"),
+    "cells, 10,000 to 99,856": (
+        "parameterisation.field.cells=100",
+        "parameterisation.field.cells=316",
+    ),
     "observations, 256 to 2601": ("forward.electrodes=16", "forward.electrodes=51"),
     "seeds, 3 to 30": ("seeds=3", "seeds=30"),
     "iterations, 40 to 400 at J=50": ("J=50 regulariser.steps=40", "J=50 regulariser.steps=400"),
@@ -29,11 +33,17 @@ AXES = {
 
 def measure(overrides):
     command = [sys.executable, "-c", _CHILD, "seeds=1", *overrides.split()]
-    return np.array(subprocess.check_output(command, cwd=Path(__file__).parent).split()[-2:], dtype=float)
+    return np.array(
+        subprocess.check_output(command, cwd=Path(__file__).parent).split()[-2:], dtype=float
+    )
 
 
 def main():
     for axis, sizes in AXES.items():
         (short, small), (long, large) = map(measure, sizes)
         power = np.log10(long / short)
-        print(f"{axis}: {short:.2f} to {long:.2f} s (power {power:.2f}), {small:.0f} to {large:.0f} MB", flush=True)
+        print(
+            f"{axis}: {short:.2f} to {long:.2f} s (power {power:.2f}), "
+            f"{small:.0f} to {large:.0f} MB",
+            flush=True,
+        )

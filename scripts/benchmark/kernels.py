@@ -24,18 +24,32 @@ def main():
     ours, few = in_chunks(model, conductivity), conductivity[:6]
     print(f"{LANES} lanes")
     assert_close(model(few), superlu(few))
-    compare("electrode model, scikit-fem with SuperLU", ours, lambda: superlu(few), target=65, counts=(400, 6))
+    compare(
+        "electrode model, scikit-fem with SuperLU",
+        ours,
+        lambda: superlu(few),
+        target=65,
+        counts=(400, 6),
+    )
 
     peers = {"pre-assembled SuperLU": usual.Preassembled(model), "pyEIT": usual.pyeit_solver(model)}
     try:
-        peers |= {f"CHOLMOD, {mode}": usual.Cholmod(model, mode) for mode in ("simplicial", "supernodal")}
+        peers |= {
+            f"CHOLMOD, {mode}": usual.Cholmod(model, mode) for mode in ("simplicial", "supernodal")
+        }
     except ImportError:
-        print("CHOLMOD is left out: it needs SuiteSparse's headers and pip install 'scikit-sparse<0.5'")
+        print("CHOLMOD is left out: it needs SuiteSparse and 'scikit-sparse<0.5'")
     for name, peer in peers.items():
         if name != "pyEIT":
             assert_close(model(few[0]), peer(few[0]))
         some = few[: 1 if name == "pyEIT" else None]
-        compare(f"electrode model, {name}", ours, lambda p=peer, s=some: [p(k) for k in s], target=12, counts=(400, len(some)))
+        compare(
+            f"electrode model, {name}",
+            ours,
+            lambda p=peer, s=some: [p(k) for k in s],
+            target=12,
+            counts=(400, len(some)),
+        )
 
     interval = {"distribution": "uniform", "low": 0.15, "high": 0.6}
     field = eki.MaternField(L1=interval, L2=interval, nu=3, sigma=1.5)
@@ -45,13 +59,22 @@ def main():
         return [usual.sparse_field(u[2:], np.exp(u[:2])) for u in draws[:4]]
 
     assert_close(field(draws[:4]).reshape(4, -1), np.array(factorised()))
-    compare("field, sparse factorisation", in_chunks(field, draws), factorised, target=150, counts=(400, 4))
+    compare(
+        "field, sparse factorisation",
+        in_chunks(field, draws),
+        factorised,
+        target=150,
+        counts=(400, 4),
+    )
 
     square = np.ones((1000, 1000))
     rate = 1e9 / min(seconds(lambda: square @ square) for _ in range(7))
-    for name, work, count in [("solver", ours, model._solver.multiply_adds), ("field", in_chunks(field, draws), 2e6)]:
+    for name, work, count in [
+        ("solver", ours, model._solver.multiply_adds),
+        ("field", in_chunks(field, draws), 2e6),
+    ]:
         share = 400 * count / min(seconds(work) for _ in range(7)) / rate
-        print(f"{name}: {count / 1e6:.2f} million multiply-adds, at {share:.0%} of the matrix-multiply rate")
+        print(f"{name}: {count / 1e6:.2f} million multiply-adds, at {share:.0%} of dgemm's rate")
     whole_inversion(built, superlu)
 
 
@@ -65,9 +88,17 @@ def whole_inversion(built, superlu):
 
     def the_usual_way():
         fields = np.array([usual.sparse_field(u[3:], np.exp(u[1:3])) for u in members])
-        return superlu(np.exp(members[:, :1] + np.sum(fields[:, readout.cells] * readout.weights, axis=2)))
+        return superlu(
+            np.exp(members[:, :1] + np.sum(fields[:, readout.cells] * readout.weights, axis=2))
+        )
 
     members = built.model.parameterisation.sample(25, 0)
     assert_close(built.model(members), the_usual_way())
     counts = 200 * (ours() + 1), len(members)
-    compare("whole J=200 inversion with storage, the usual way", ours, the_usual_way, target=75, counts=counts)
+    compare(
+        "whole J=200 inversion with storage, the usual way",
+        ours,
+        the_usual_way,
+        target=75,
+        counts=counts,
+    )

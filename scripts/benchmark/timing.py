@@ -24,9 +24,14 @@ def compare(title, ours, theirs, *, target=None, repeats=7, counts=(1, 1), warm=
     times = np.array([[seconds(ours), seconds(theirs)] for _ in range(repeats)]) / counts
     ratios = times[:, 1] / times[:, 0]
     median, (own, other) = np.median(ratios), 1000 * np.median(times, axis=0)
-    verdict = "" if target is None else f"; target {target}: {'met' if median >= target else 'MISSED'}"
+    verdict = (
+        "" if target is None else f"; target {target}: {'met' if median >= target else 'MISSED'}"
+    )
     spread = f"{ratios.min():.3g} to {ratios.max():.3g}"
-    print(f"{title}: {median:.3g} times ({spread}), {own:.4g} ms against {other:.4g} ms{verdict}", flush=True)
+    print(
+        f"{title}: {median:.3g} times ({spread}), {own:.4g} ms against {other:.4g} ms{verdict}",
+        flush=True,
+    )
     return median
 
 

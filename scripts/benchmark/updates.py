@@ -25,7 +25,9 @@ def against_peers(members):
     columns, predicted = ensemble.T.copy(), outputs.T.copy()
 
     def ours():
-        return eki.Perturbed().move(eki.Iterate(ensemble, y - outputs), ALPHA, Given(draws))(ensemble)
+        return eki.Perturbed().move(eki.Iterate(ensemble, y - outputs), ALPHA, Given(draws))(
+            ensemble
+        )
 
     def smoother():
         peer = ESMDA(np.ones(OBSERVATIONS), y, alpha=4, seed=0)
@@ -37,10 +39,23 @@ def against_peers(members):
 
     identity = covmats.CovViaDiagonal(np.ones(OBSERVATIONS))
     for method in ("cholesky", "woodbury"):
-        peer = pyesmda.ESMDA(y, columns, identity, lambda _: predicted, n_assimilations=4, truncation=1.0, inversion_type=method)
+        peer = pyesmda.ESMDA(
+            y,
+            columns,
+            identity,
+            lambda _: predicted,
+            n_assimilations=4,
+            truncation=1.0,
+            inversion_type=method,
+        )
         peer.d_pred, peer.d_obs_uc = predicted, (y + np.sqrt(ALPHA) * draws).T
         assert_close(ours(), peer._analyse(ALPHA).T)
-        compare(f"update, J={members}, pyesmda {method}", ours, lambda p=peer: p._analyse(ALPHA), target=1)
+        compare(
+            f"update, J={members}, pyesmda {method}",
+            ours,
+            lambda p=peer: p._analyse(ALPHA),
+            target=1,
+        )
 
 
 def memory(unknowns, observations, target):
@@ -50,7 +65,10 @@ def memory(unknowns, observations, target):
     eki.Inversion(ensemble, np.zeros(observations), noise_sd=1).tell(outputs)
     ratio = tracemalloc.get_traced_memory()[1] / max(ensemble.nbytes, outputs.nbytes)
     tracemalloc.stop()
-    print(f"memory, d={unknowns}, M={observations}, J=100: {ratio:.2f} times the larger array; at most {target}")
+    print(
+        f"memory, d={unknowns}, M={observations}, J=100: "
+        f"{ratio:.2f} times the larger array; at most {target}"
+    )
 
 
 def main():

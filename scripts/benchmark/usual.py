@@ -31,7 +31,9 @@ class Preassembled:
         row, column = np.r_[inside.row, contact.row], np.r_[inside.column, contact.column]
         weight = np.r_[inside.weight, contact.weight / model.contact_impedance[contact.coefficient]]
         coefficient = np.r_[inside.coefficient + 1, 0 * contact.coefficient]
-        place = splu(sparse.csc_matrix((weight, (row, column))), "MMD_AT_PLUS_A", **SYMMETRIC).perm_c
+        place = splu(
+            sparse.csc_matrix((weight, (row, column))), "MMD_AT_PLUS_A", **SYMMETRIC
+        ).perm_c
         size = len(place)
         keys, entry = np.unique(place[column] * size + place[row], return_inverse=True)
         self.values = sparse.csr_matrix((weight, (entry, coefficient)))
@@ -45,7 +47,9 @@ class Preassembled:
 
     def __call__(self, conductivity):
         self.matrix.data[:] = self.values @ np.r_[1, conductivity]
-        voltages = np.pad(self.model.currents[:, :-1] @ self.solve()[self.electrodes], ((0, 0), (0, 1)))
+        voltages = np.pad(
+            self.model.currents[:, :-1] @ self.solve()[self.electrodes], ((0, 0), (0, 1))
+        )
         return (voltages - voltages.mean(axis=1, keepdims=True)).ravel()
 
 

@@ -16,7 +16,9 @@ any_file = settings(suppress_health_check=[HealthCheck.function_scoped_fixture],
 
 
 def read(folder, content, **options):
-    (path := folder / "my data.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+    (path := folder / "my data.csv").write_bytes(
+        content.encode() if isinstance(content, str) else content
+    )
     return eki.observations_from_file(path=path, **options)
 
 
@@ -41,7 +43,11 @@ def read(folder, content, **options):
 )
 def test_a_file_as_people_save_it_gives_the_clean_result(tmp_path, content):
     data = read(tmp_path, content)
-    assert (data.names, data.y.tolist(), data.noise.sd.tolist()) == (["été", "b 2"], [1.5, -1234.25], [0.001, 0.5])
+    assert (data.names, data.y.tolist(), data.noise.sd.tolist()) == (
+        ["été", "b 2"],
+        [1.5, -1234.25],
+        [0.001, 0.5],
+    )
 
 
 @pytest.mark.parametrize(
@@ -114,7 +120,9 @@ def test_a_programs_outputs_are_read_in_order_or_by_name(tmp_path, text, expecte
     st.sampled_from(["", "Frame 3 of 9\n", "# 1 2 3\n\n"]),
 )
 def test_a_matrix_is_read_rightly_or_refused(tmp_path, numbers, marks, encoding, title):
-    lines = [marks[0].join(repr(number).replace(".", marks[1]) for number in row) for row in numbers]
+    lines = [
+        marks[0].join(repr(number).replace(".", marks[1]) for number in row) for row in numbers
+    ]
     (path := tmp_path / "matrix.txt").write_bytes((title + "\n".join(lines)).encode(encoding))
     with contextlib.suppress(eki.InputError):
         assert read_array(path).tolist() == numbers
@@ -122,7 +130,8 @@ def test_a_matrix_is_read_rightly_or_refused(tmp_path, numbers, marks, encoding,
 
 @any_file
 @given(
-    st.binary(max_size=60) | st.text('valuesd,;\t "#\n.0123e-', max_size=40).map(lambda t: f"value,sd\n{t}".encode())
+    st.binary(max_size=60)
+    | st.text('valuesd,;\t "#\n.0123e-', max_size=40).map(lambda t: f"value,sd\n{t}".encode())
     | st.text('value,;\t "#\n.0123e-', max_size=40).map(str.encode),
     st.sampled_from(["csv", "csv", "csv", "npy", "npz", "mat"]),
 )

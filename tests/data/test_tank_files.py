@@ -16,14 +16,20 @@ ANGLES = 2 * np.pi * np.arange(16) / 16
 
 
 def pairs(step):
-    return np.array([[(e == a) - (e == (a + step) % 16) for e in range(16)] for a in range(16)], dtype=float)
+    return np.array(
+        [[(e == a) - (e == (a + step) % 16) for e in range(16)] for a in range(16)], dtype=float
+    )
 
 
-TRIGONOMETRIC = np.array([np.cos(k * ANGLES) for k in range(1, 9)] + [np.sin(k * ANGLES) for k in range(1, 8)])
+TRIGONOMETRIC = np.array(
+    [np.cos(k * ANGLES) for k in range(1, 9)] + [np.sin(k * ANGLES) for k in range(1, 8)]
+)
 
 
 def voltages(patterns):
-    model = CompleteElectrodeModel.from_arrays(0.2 * MESH.points, MESH.triangles, MESH.electrodes, IMPEDANCE / 0.1, 0.001 * patterns)
+    model = CompleteElectrodeModel.from_arrays(
+        0.2 * MESH.points, MESH.triangles, MESH.electrodes, IMPEDANCE / 0.1, 0.001 * patterns
+    )
     return model(np.full(len(MESH.triangles), WATER * 0.1)).reshape(-1, 16)
 
 
@@ -31,7 +37,9 @@ def differences(step=1, rotating=False, driven=True):
     table = []
     for source, own in enumerate(voltages(pairs(step))):
         channels = [(source + k) % 16 for k in range(16)] if rotating else range(16)
-        read = [c for c in channels if driven or not {c, (c + 1) % 16} & {source, (source + step) % 16}]
+        read = [
+            c for c in channels if driven or not {c, (c + 1) % 16} & {source, (source + step) % 16}
+        ]
         table.append([own[c] - own[(c + 1) % 16] for c in read])
     return np.array(table)
 
@@ -40,7 +48,9 @@ def load(readings, tank=None, **options):
     if not isinstance(readings, str):
         np.savetxt("empty.csv", readings, delimiter=",")
         readings = "empty.csv"
-    return eki.tank_data(forward=tank or eki.Tank(**DISC), path=readings, **{"reference": readings} | options)
+    return eki.tank_data(
+        forward=tank or eki.Tank(**DISC), path=readings, **{"reference": readings} | options
+    )
 
 
 def assert_calibrated(data, caplog):
@@ -55,10 +65,16 @@ def assert_calibrated(data, caplog):
         (differences, {}),
         (lambda: differences(driven=False).ravel(), {}),
         (lambda: differences(rotating=True, driven=False).T, {"order": "rotating"}),
-        (lambda: np.abs(differences(rotating=True, driven=False)), {"order": "rotating", "magnitudes": True}),
+        (
+            lambda: np.abs(differences(rotating=True, driven=False)),
+            {"order": "rotating", "magnitudes": True},
+        ),
         (lambda: 1000 * differences(3), {"patterns": "skip-2", "voltage_unit": 0.001}),
         (lambda: differences(8)[:8], {"patterns": "opposite"}),
-        (lambda: 2.5 + voltages(TRIGONOMETRIC), {"patterns": "trigonometric", "measure": "voltages"}),
+        (
+            lambda: 2.5 + voltages(TRIGONOMETRIC),
+            {"patterns": "trigonometric", "measure": "voltages"},
+        ),
         (lambda: voltages(TRIGONOMETRIC[:9]), {"patterns": "patterns.txt", "measure": "voltages"}),
     ],
 )
@@ -133,7 +149,9 @@ def write_gmsh(electrodes, name="electrode{}", triangles=MESH.triangles):
 
 
 def test_a_gmsh_mesh_serves_as_the_tank(here, caplog):
-    assert_calibrated(load(differences(), eki.Tank(mesh=write_gmsh(MESH.electrodes), depth=0.1)), caplog)
+    assert_calibrated(
+        load(differences(), eki.Tank(mesh=write_gmsh(MESH.electrodes), depth=0.1)), caplog
+    )
 
 
 def test_a_bad_gmsh_mesh_is_refused(here):

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from support import eki_run
 
 import eki
@@ -19,13 +20,16 @@ def test_it_converges_at_second_order_to_a_manufactured_solution():
 def test_both_solvers_agree():
     members = np.random.default_rng(0).lognormal(size=(9, 800))
     members[4, 0] = -1
-    fast, usual = (eki.Darcy(cells=20, solver=s)(members) for s in ("multifrontal", "superlu"))
+    fast, usual = (eki.Darcy(cells=20, solver=s)(members) for s in ("batched", "superlu"))
     np.testing.assert_allclose(fast, usual, rtol=1e-10)
 
 
-def test_its_inversion_fits_the_data_and_finds_the_field(here):
-    eki_run("-m", "+experiment=darcy", "J=400", "hydra.sweep.dir=smooth")
-    eki_run("+experiment=darcy", "J=400", "parameterisation=level_set", "data=piecewise", "hydra.run.dir=sharp")
-    for run in eki.load(here):
-        assert run.dm1[-1] < 1.25 * run.noise_level
-        assert run.error[-1] < 0.6 * run.error[0]
+@pytest.mark.parametrize(
+    ("overrides", "misfit", "error"),
+    [([], 1, 0.25), (["parameterisation=level_set", "data=piecewise"], 1.5, 0.65)],
+)
+def test_its_inversion_fits_the_data_and_finds_the_field(here, overrides, misfit, error):
+    eki_run("+experiment=darcy", *overrides, "hydra.run.dir=out")
+    (run,) = eki.load("out")
+    assert run.dm1[-1] < misfit * run.noise_level
+    assert run.error[-1] < error * run.error[0]

@@ -4,7 +4,7 @@ import pytest
 import eki
 from eki.forward.eit import CompleteElectrodeModel
 
-SOLVERS = ["multifrontal", "superlu"]
+SOLVERS = ["batched", "superlu"]
 
 
 @pytest.mark.parametrize("name", ["disc16", "ellipse8"])
@@ -14,7 +14,12 @@ def test_it_agrees_with_eidors(reference_data, name, solver):
     owners = data["electrode_of_edge"]
     electrodes = [data["electrode_edges"][owners == number] for number in range(owners.max() + 1)]
     model = CompleteElectrodeModel.from_arrays(
-        data["points"], data["triangles"], electrodes, data["contact_impedance"], data["currents"], solver=solver
+        data["points"],
+        data["triangles"],
+        electrodes,
+        data["contact_impedance"],
+        data["currents"],
+        solver=solver,
     )
     for members in (1, 7, 8, 9):
         which = np.arange(members) % 4
@@ -45,7 +50,9 @@ def test_it_converges_under_refinement():
         model = eki.ElectrodeDisc(rings=rings, contact_impedance=0.3)
         return model(np.exp(model.mesh.centroids[:, 0]))
 
-    changes = np.linalg.norm(np.diff([voltages(rings) for rings in (8, 16, 32, 64)], axis=0), axis=1)
+    changes = np.linalg.norm(
+        np.diff([voltages(rings) for rings in (8, 16, 32, 64)], axis=0), axis=1
+    )
     # Second order, but for the logarithm that the electrodes' ends bring.
     assert np.all(np.log2(changes[:-1] / changes[1:]) > 1.5)
 

@@ -28,19 +28,30 @@ def test_asking_and_telling_is_the_same_as_invert():
 
 def test_the_posterior_is_right_when_the_ensemble_was_drawn_from_the_same_seed():
     linear = Linear(unknowns=3, observations=3)
-    result = eki.invert(linear, linear.prior(5000, seed=0), linear.y, noise_sd=0.3, seed=0, vectorised=True)
+    result = eki.invert(
+        linear, linear.prior(5000, seed=0), linear.y, noise_sd=0.3, seed=0, vectorised=True
+    )
     linear.assert_posterior(result.ensemble)
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
 def test_a_missing_observation_under_correlated_noise_is_marginalised(form):
-    linear, gamma = Linear(), 0.09 * np.kron([[1, 0.7, 0.3], [0.7, 1, 0.7], [0.3, 0.7, 1]], np.eye(2))
+    linear, gamma = (
+        Linear(),
+        0.09 * np.kron([[1, 0.7, 0.3], [0.7, 1, 0.7], [0.3, 0.7, 1]], np.eye(2)),
+    )
     seen = np.arange(6) != 2
     weighted = linear.matrix[seen].T @ np.linalg.inv(gamma[np.ix_(seen, seen)])
     linear.covariance = np.linalg.inv(np.eye(3) + weighted @ linear.matrix[seen])
     linear.mean = linear.covariance @ weighted @ linear.y[seen]
     y = np.where(seen, linear.y, np.nan)
-    result = invert(lambda u: np.where(seen, linear(u), np.nan), 10_000, y, noise_cov=form(gamma), vectorised=True)
+    result = invert(
+        lambda u: np.where(seen, linear(u), np.nan),
+        10_000,
+        y,
+        noise_cov=form(gamma),
+        vectorised=True,
+    )
     linear.assert_posterior(result.ensemble)
 
 
@@ -54,7 +65,9 @@ def test_a_fifth_of_the_members_failing_leaves_the_answer_alone(rubbish):
     result = invert(flaky, 5000, vectorised=True)
     assert all(900 < count < 1100 for count in result.failures)
     np.testing.assert_allclose(result.mean, result.ensemble[~result.failed].mean(axis=0))
-    LINEAR.assert_posterior(result.ensemble, effective=5000 * 0.8 / 2)  # Redrawing adds its own error.
+    LINEAR.assert_posterior(
+        result.ensemble, effective=5000 * 0.8 / 2
+    )  # Redrawing adds its own error.
 
 
 def test_too_many_failures_stop_it_and_show_the_first_error():

@@ -44,7 +44,13 @@ def test_the_frobenius_step_is_that_of_the_whole_matrix(shape):
     assert eki.Frobenius(dt0=2).step(now) == pytest.approx(2 * shape[0] / np.linalg.norm(matrix))
 
 
-TEMPERING = [eki.DMC(), eki.ESMDA(), eki.ESMDA(schedule=[9.333, 7, 4, 2]), eki.ESS(), eki.LMTempered()]
+TEMPERING = [
+    eki.DMC(),
+    eki.ESMDA(),
+    eki.ESMDA(schedule=[9.333, 7, 4, 2]),
+    eki.ESS(),
+    eki.LMTempered(),
+]
 
 
 @pytest.mark.parametrize("update", [eki.Perturbed(), eki.SquareRoot()])
@@ -52,14 +58,22 @@ TEMPERING = [eki.DMC(), eki.ESMDA(), eki.ESMDA(schedule=[9.333, 7, 4, 2]), eki.E
 def test_tempering_reaches_the_exact_posterior(rule, update):
     linear = Linear()
     result = eki.invert(
-        linear, linear.prior(20_000), linear.y, noise_sd=linear.sd, seed=0, vectorised=True,
-        regulariser=rule, update=update,
-    )  # fmt: skip
+        linear,
+        linear.prior(20_000),
+        linear.y,
+        noise_sd=linear.sd,
+        seed=0,
+        vectorised=True,
+        regulariser=rule,
+        update=update,
+    )
     assert np.sum(1 / result.alpha) == pytest.approx(1, abs=1e-12)
     linear.assert_posterior(result.ensemble)
 
 
-@pytest.mark.parametrize(("rule", "tau"), [(eki.LM(), 1 / 0.7), (eki.Constant(), 1), (eki.Frobenius(), 1)])
+@pytest.mark.parametrize(
+    ("rule", "tau"), [(eki.LM(), 1 / 0.7), (eki.Constant(), 1), (eki.Frobenius(), 1)]
+)
 def test_a_discrepancy_rule_stops_at_the_first_misfit_below_its_threshold(rule, tau):
     linear = Linear(unknowns=20, observations=10, sd=0.05)
     result = eki.invert(linear, linear.prior(50), linear.y, noise_sd=0.05, seed=0, regulariser=rule)

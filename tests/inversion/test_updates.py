@@ -50,7 +50,10 @@ def test_the_update_is_the_papers_formula(members, observations, alpha, diagonal
     ensemble, outputs, y, gamma, draws = problem(members, observations)
     gamma = np.diag(np.diag(gamma)) if diagonal else gamma
     xi = draws @ np.linalg.cholesky(gamma).T
-    expected = ensemble + (y + np.sqrt(alpha) * xi - outputs) @ naive_gain(ensemble, outputs, gamma, alpha)[0].T
+    expected = (
+        ensemble
+        + (y + np.sqrt(alpha) * xi - outputs) @ naive_gain(ensemble, outputs, gamma, alpha)[0].T
+    )
     found = moved(eki.Perturbed(), ensemble, outputs, y, gamma, draws, alpha)
     # The naive inverse itself loses digits as 1/alpha.
     np.testing.assert_allclose(found, expected, atol=1e-11 / min(alpha, 1) ** 0.75)
@@ -63,9 +66,14 @@ def test_one_step_agrees_with_pyesmda(members, observations):
 
     ensemble, outputs, y, gamma, draws = problem(members, observations)
     peer = pyesmda.ESMDA(
-        y, ensemble.T.copy(), covmats.CovViaCholesky(np.linalg.cholesky(gamma)), lambda _: outputs.T,
-        n_assimilations=4, truncation=1.0, inversion_type="naive",
-    )  # fmt: skip
+        y,
+        ensemble.T.copy(),
+        covmats.CovViaCholesky(np.linalg.cholesky(gamma)),
+        lambda _: outputs.T,
+        n_assimilations=4,
+        truncation=1.0,
+        inversion_type="naive",
+    )
     peer.d_pred = outputs.T.copy()
     peer.d_obs_uc = (y + 2 * draws @ np.linalg.cholesky(gamma).T).T
     found = moved(eki.Perturbed(), ensemble, outputs, y, gamma, draws, 4)
@@ -77,7 +85,9 @@ def test_the_square_root_update_has_the_kalman_mean_and_covariance(members, obse
     ensemble, outputs, y, gamma, draws = problem(members, observations)
     gain, cross = naive_gain(ensemble, outputs, gamma, 2.5)
     found = moved(eki.SquareRoot(), ensemble, outputs, y, gamma, draws, 2.5)
-    np.testing.assert_allclose(found.mean(0), ensemble.mean(0) + gain @ (y - outputs.mean(0)), atol=1e-12)
+    np.testing.assert_allclose(
+        found.mean(0), ensemble.mean(0) + gain @ (y - outputs.mean(0)), atol=1e-12
+    )
     np.testing.assert_allclose(np.cov(found.T), np.cov(ensemble.T) - gain @ cross, atol=1e-12)
 
 
@@ -89,11 +99,15 @@ def test_inflation_multiplies_the_deviations(members, kind):
 
 
 @given(st.integers(2, 40), st.integers(1, 20), st.integers(0, 999), st.floats(0.1, 1e4))
-def test_reordering_members_with_their_perturbations_reorders_the_result(members, count, seed, alpha):
+def test_reordering_members_with_their_perturbations_reorders_the_result(
+    members, count, seed, alpha
+):
     ensemble, outputs, y, gamma, draws = problem(members, count, seed)
     order = np.random.default_rng(seed).permutation(members)
     plain = moved(eki.Perturbed(), ensemble, outputs, y, gamma, draws, alpha)
-    shuffled = moved(eki.Perturbed(), ensemble[order], outputs[order], y, gamma, draws[order], alpha)
+    shuffled = moved(
+        eki.Perturbed(), ensemble[order], outputs[order], y, gamma, draws[order], alpha
+    )
     np.testing.assert_allclose(shuffled, plain[order], atol=1e-9)
 
 
@@ -104,7 +118,9 @@ def test_a_change_of_units_changes_nothing(members, count, seed):
     a, b = 10 ** rng.uniform(-8, 8, 7), 10 ** rng.uniform(-8, 8, count)
     plain = moved(eki.Perturbed(), ensemble, outputs, y, gamma, draws, 3)
     converted = (a * (ensemble + 273), b * (outputs + 50), b * (y + 50), np.outer(b, b) * gamma)
-    np.testing.assert_allclose(moved(eki.Perturbed(), *converted, draws, 3) / a - 273, plain, atol=1e-9)
+    np.testing.assert_allclose(
+        moved(eki.Perturbed(), *converted, draws, 3) / a - 273, plain, atol=1e-9
+    )
 
 
 @pytest.mark.parametrize("members", [8, 40])
@@ -134,18 +150,36 @@ def test_localisation_halves_the_error_of_a_small_ensemble():
 @pytest.mark.parametrize("weight", [1, 20])
 def test_tikhonov_approaches_the_regularised_least_squares_solution(weight):
     linear, prior = Linear(), np.array([[2, 0.5, 0], [0.5, 1, 0], [0, 0, 1]])
-    stacked = np.vstack([linear.matrix / linear.sd, np.sqrt(weight) * np.linalg.inv(np.linalg.cholesky(prior))])
+    stacked = np.vstack(
+        [linear.matrix / linear.sd, np.sqrt(weight) * np.linalg.inv(np.linalg.cholesky(prior))]
+    )
     exact = np.linalg.lstsq(stacked, np.r_[linear.y / linear.sd, stacked[6:] @ np.ones(3)])[0]
     update = eki.Tikhonov(prior_mean=np.ones(3), prior_cov=prior, weight=weight)
     rule = eki.Settling(tolerance=1e-5)
-    result = eki.invert(linear, linear.prior(30), linear.y, noise_sd=linear.sd, update=update, regulariser=rule, seed=0)
+    result = eki.invert(
+        linear,
+        linear.prior(30),
+        linear.y,
+        noise_sd=linear.sd,
+        update=update,
+        regulariser=rule,
+        seed=0,
+    )
     assert result.status == "converged"
     np.testing.assert_allclose(result.mean, exact, atol=1e-3)
 
 
 def test_the_sampler_reaches_the_posterior():
     linear, update = Linear(), eki.Sampler(prior_mean=np.zeros(3), prior_sd=1)
-    result = eki.invert(linear, 3 + linear.prior(1000), linear.y, noise_sd=linear.sd, update=update, seed=0, vectorised=True)
+    result = eki.invert(
+        linear,
+        3 + linear.prior(1000),
+        linear.y,
+        noise_sd=linear.sd,
+        update=update,
+        seed=0,
+        vectorised=True,
+    )
     assert result.status == "converged"
     linear.assert_posterior(result.ensemble)
 
@@ -153,7 +187,9 @@ def test_the_sampler_reaches_the_posterior():
 def test_a_small_samplers_long_run_is_the_posterior():
     linear, update, visited = Linear(), eki.Sampler(prior_mean=np.zeros(3), prior_sd=1), []
     rule = eki.Timed(end_time=200)
-    inversion = eki.Inversion(linear.prior(8), linear.y, noise_sd=linear.sd, update=update, regulariser=rule, seed=0)
+    inversion = eki.Inversion(
+        linear.prior(8), linear.y, noise_sd=linear.sd, update=update, regulariser=rule, seed=0
+    )
     while not inversion.done:
         visited.append(inversion.ask())
         inversion.tell(linear(visited[-1]))
@@ -181,9 +217,14 @@ def test_a_senseless_combination_is_refused_with_its_reason(make, rule, members,
     ("members", "unknowns", "observations", "ceiling"),
     [(100, 100_000, 20, 3), (100, 20, 50_000, 5), (8000, 100, 50, 6)],
 )
-def test_an_update_needs_only_a_few_copies_of_its_largest_array(members, unknowns, observations, ceiling):
+def test_an_update_needs_only_a_few_copies_of_its_largest_array(
+    members, unknowns, observations, ceiling
+):
     rng = np.random.default_rng(0)
-    ensemble, outputs = rng.normal(size=(members, unknowns)), rng.normal(size=(members, observations))
+    ensemble, outputs = (
+        rng.normal(size=(members, unknowns)),
+        rng.normal(size=(members, observations)),
+    )
     eki.Inversion(ensemble[:3, :2], [0], noise_sd=1).tell([1, 2, 3])  # Imports are not counted.
     tracemalloc.start()
     eki.Inversion(ensemble, np.zeros(observations), noise_sd=1).tell(outputs)

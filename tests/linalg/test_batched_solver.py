@@ -18,10 +18,18 @@ def random_system(nodes, rng):
     roots = rng.normal(size=(len(triangles), 3, 3))
     blocks = roots @ roots.mT + 0.1 * np.eye(3)
     element, i, j = np.indices(blocks.shape).reshape(3, -1)
-    return Terms(triangles[element, i], triangles[element, j], element, blocks.ravel()), len(triangles)
+    return Terms(triangles[element, i], triangles[element, j], element, blocks.ravel()), len(
+        triangles
+    )
 
 
-@given(st.integers(3, 200), st.integers(1, 19), st.integers(1, 6), st.integers(0, 3), st.integers(0, 999))
+@given(
+    st.integers(3, 200),
+    st.integers(1, 19),
+    st.integers(1, 6),
+    st.integers(0, 3),
+    st.integers(0, 999),
+)
 def test_it_matches_a_dense_solve_on_random_meshes(nodes, members, loads, last, seed):
     rng = np.random.default_rng(seed)
     terms, elements = random_system(nodes, rng)
@@ -31,13 +39,18 @@ def test_it_matches_a_dense_solve_on_random_meshes(nodes, members, loads, last, 
     for own, result in zip(coefficients, found, strict=True):
         matrix = np.zeros((nodes, nodes))
         np.add.at(matrix, (terms.row, terms.column), terms.weight * own[terms.coefficient])
-        np.testing.assert_allclose(result, border @ np.linalg.solve(matrix, border.T), rtol=1e-9, atol=1e-11)
+        np.testing.assert_allclose(
+            result, border @ np.linalg.solve(matrix, border.T), rtol=1e-9, atol=1e-11
+        )
 
 
 def test_a_matrix_that_is_not_positive_definite_spoils_only_its_own_lane():
     rng = np.random.default_rng(0)
     terms, elements = random_system(60, rng)
-    solve, healthy = BatchedSolver(terms, sparse.csr_array(np.ones((1, 60)))), rng.lognormal(size=(8, elements))
+    solve, healthy = (
+        BatchedSolver(terms, sparse.csr_array(np.ones((1, 60)))),
+        rng.lognormal(size=(8, elements)),
+    )
     found = solve(healthy * np.where(np.arange(8) == 3, -1, 1)[:, None])
     assert np.isnan(found[3]).all()
     np.testing.assert_array_equal(np.delete(found, 3, axis=0), np.delete(solve(healthy), 3, axis=0))
@@ -51,13 +64,22 @@ logging.basicConfig(level=logging.INFO)
 field = eki.MaternField(L1=0.3, L2=0.5, cells=[13, 22], points=eki.Darcy(cells=9).mesh.centroids)
 np.save(sys.argv[1], eki.Darcy(cells=9)(np.exp(field(field.sample(7, 0)))))
 """
-    narrow = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
+    narrow = {
+        "NUMBA_CPU_NAME": "generic",
+        "NUMBA_CPU_FEATURES": "",
+        "NUMBA_CACHE_DIR": str(tmp_path),
+    }
     said = [
         subprocess.run(
-            [sys.executable, "-c", script, tmp_path / name], env=os.environ | extra,
-            capture_output=True, text=True, check=True,
+            [sys.executable, "-c", script, tmp_path / name],
+            env=os.environ | extra,
+            capture_output=True,
+            text=True,
+            check=True,
         ).stderr
         for name, extra in [("first", narrow), ("cached", narrow), ("native", {})]
-    ]  # fmt: skip
+    ]
     assert [text.count("Compiling") for text in said[:2]] == [1, 0]
-    np.testing.assert_allclose(np.load(tmp_path / "cached.npy"), np.load(tmp_path / "native.npy"), rtol=1e-11)
+    np.testing.assert_allclose(
+        np.load(tmp_path / "cached.npy"), np.load(tmp_path / "native.npy"), rtol=1e-11
+    )

@@ -27,7 +27,9 @@ def operator(cells, lengths):
 def amplitude(cells, lengths, nu, sigma):
     half = len(cells) / 2
     volume = np.prod(lengths) * np.prod(cells) / 2 ** len(cells)
-    return sigma * np.sqrt((4 * np.pi) ** half * special.gamma(nu + half) / special.gamma(nu) * volume)
+    return sigma * np.sqrt(
+        (4 * np.pi) ** half * special.gamma(nu + half) / special.gamma(nu) * volume
+    )
 
 
 def field(lengths, **options):
@@ -50,7 +52,9 @@ def test_the_map_equals_a_sparse_solve_for_whole_powers(cells, lengths, nu):
     expected = amplitude(cells, lengths, nu, 1.5) * noise.T
     for _ in range(round((nu + len(cells) / 2) / 2)):
         expected = spsolve(operator(cells, lengths), expected)
-    np.testing.assert_allclose(matern(noise).reshape(9, -1), expected.T, atol=1e-10 * np.abs(expected).max())
+    np.testing.assert_allclose(
+        matern(noise).reshape(9, -1), expected.T, atol=1e-10 * np.abs(expected).max()
+    )
 
 
 @pytest.mark.parametrize("nu", [0.5, 2, 2.37, uniform(1, 3)])
@@ -85,7 +89,9 @@ def covariance(matern):
     ],
 )
 def test_the_covariance_at_the_centre_is_the_matern_formula(lengths, options):
-    points = np.vstack([np.zeros(len(lengths)), np.random.default_rng(0).uniform(-0.3, 0.3, (8, len(lengths)))])
+    points = np.vstack(
+        [np.zeros(len(lengths)), np.random.default_rng(0).uniform(-0.3, 0.3, (8, len(lengths)))]
+    )
     found = covariance(field(lengths, sigma=1.5, points=points, **options))[0]
     if "angle" in options:
         turned = (points @ [1, 1j]) * np.exp(-1j * np.radians(options["angle"]))
@@ -99,9 +105,14 @@ def test_the_inferred_angle_finds_a_tilt():
     points = np.random.default_rng(0).uniform(-0.7, 0.7, (120, 2))
     matern = field([0.5, 0.08], cells=40, nu=2, angle=uniform(-45, 45), points=points)
     for tilt in (-25, 30):
-        bars = [{"x": 0, "y": y, "width": 1, "height": 0.1, "value": v, "angle": tilt} for y, v in [(-0.3, 6), (0.3, 0.2)]]
+        bars = [
+            {"x": 0, "y": y, "width": 1, "height": 0.1, "value": v, "angle": tilt}
+            for y, v in [(-0.3, 6), (0.3, 0.2)]
+        ]
         y = np.log(eki.SmoothTruth(background=1, features=bars)(points))
-        result = eki.invert(matern, matern.sample(1500, 0), y, noise_sd=0.1, seed=0, vectorised=True)
+        result = eki.invert(
+            matern, matern.sample(1500, 0), y, noise_sd=0.1, seed=0, vectorised=True
+        )
         assert matern.scalars(result.ensemble)["angle"].mean() == pytest.approx(tilt, abs=8)
 
 
@@ -112,12 +123,16 @@ def test_scalars_are_drawn_from_their_priors_and_updated_as_logarithms():
     np.testing.assert_allclose(np.quantile(scale, [0, 0.5, 1]), [0.005, 0.5025, 1], atol=0.015)
     np.testing.assert_allclose(members[:, 0], np.log(scale))
     np.testing.assert_allclose(smooth.moments(), [members.mean(0), members.var(0)], atol=0.06)
-    np.testing.assert_allclose(smooth(members), scale[:, None] * np.exp(field([0.3], cells=4)(members[:, 1:])))
+    np.testing.assert_allclose(
+        smooth(members), scale[:, None] * np.exp(field([0.3], cells=4)(members[:, 1:]))
+    )
 
 
 def test_a_level_set_has_any_number_of_regions_whose_values_may_be_fields():
     inner, level = eki.Smooth(field=field([0.2], cells=50)), field([0.1], cells=50)
-    regions = eki.LevelSet(field=level, values=[0.1, 2, inner, 7], thresholds=[-0.5, 0, 0.5], scale=1.1)
+    regions = eki.LevelSet(
+        field=level, values=[0.1, 2, inner, 7], thresholds=[-0.5, 0, 0.5], scale=1.1
+    )
     members = regions.sample(5, 0)
     f = np.log(1.1) + level(members[:, 50:])
     expected = np.select([f <= -0.5, f <= 0, f <= 0.5], [0.1, 2, inner(members[:, :50])], 7)
@@ -127,7 +142,10 @@ def test_a_level_set_has_any_number_of_regions_whose_values_may_be_fields():
 
 def test_a_soft_level_set_differs_from_a_sharp_one_only_near_its_interfaces():
     level = field([0.1], cells=200)
-    sharp, soft = (eki.LevelSet(field=level, values=[0.01, 1, 50], thresholds=[-1, 1], softness=s) for s in (0, 0.2))
+    sharp, soft = (
+        eki.LevelSet(field=level, values=[0.01, 1, 50], thresholds=[-1, 1], softness=s)
+        for s in (0, 0.2)
+    )
     members = level.sample(9, 0)
     near = np.abs(np.abs(level(members)) - 1) < 0.1
     np.testing.assert_allclose(soft(members)[~near], sharp(members)[~near])

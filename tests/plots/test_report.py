@@ -26,7 +26,12 @@ def test_a_sweep_gets_every_figure_and_table_despite_repeats_and_bad_files(sweep
     with h5py.File("more/newer.h5", "r+") as newer, h5py.File("more/foreign.h5", "w"):
         newer.attrs["format_version"] = 99
     said = command("eki-plot", sweep, "more", "-o", "out").stdout
-    for words in ("cut.h5 is truncated", "newer.h5 has format version 99", "foreign.h5 is an HDF5 file, but not", "2 runs repeat"):
+    for words in (
+        "cut.h5 is truncated",
+        "newer.h5 has format version 99",
+        "foreign.h5 is an HDF5 file, but not",
+        "2 runs repeat",
+    ):
         assert words in said
 
     names = """alpha_by_rule boxplots_by_J boxplots_by_rule estimate_by_iteration estimates_by_J
@@ -42,12 +47,25 @@ def test_a_sweep_gets_every_figure_and_table_despite_repeats_and_bad_files(sweep
     runs = eki.load(sweep / "dmc/J-100")
     assert (first["runs"], first["paper_mean"]) == ("2", "13.2")
     assert float(first["iterations_mean"]) == (runs[0].iterations + runs[1].iterations) / 2
-    assert (capped["converged"], capped["not_converged"], capped["iterations_mean"]) == ("0", "2 max_iterations", "")
+    assert (capped["converged"], capped["not_converged"], capped["iterations_mean"]) == (
+        "0",
+        "2 max_iterations",
+        "",
+    )
     assert r"32.53 $\pm$ 2.65" in (here / "out/tables/table_2_lm.tex").read_text()
 
 
 def test_runs_that_differ_in_any_defining_key_are_never_pooled(here):
-    eki_run("-m", "+experiment=eit_smooth", *SMALL, "seeds=1", "workers=1", "data.seed=0,1", "seed=0,5", "hydra.sweep.dir=out")
+    eki_run(
+        "-m",
+        "+experiment=eit_smooth",
+        *SMALL,
+        "seeds=1",
+        "workers=1",
+        "data.seed=0,1",
+        "seed=0,5",
+        "hydra.sweep.dir=out",
+    )
     settings, _ = collect([here])
     assert [[run.seed for run in setting.runs] for setting in settings] == [[0, 5], [0, 5]]
     assert labels(settings) == ["data.seed=0", "data.seed=1"]
@@ -56,9 +74,12 @@ def test_runs_that_differ_in_any_defining_key_are_never_pooled(here):
 
 def test_users_names_stay_text_everywhere(here):
     name = r"=cmd|<b>$\frac{ & _水"
-    (here / "model.py").write_text("def f(**given): return [sum(v if isinstance(v, float) else v[0, 0] for v in given.values())]")
+    (here / "model.py").write_text(
+        "def f(**given): return [sum(v if k != 'k' else v[0, 0] for k, v in given.items())]"
+    )
     (here / "y.csv").write_text(f"name,value,sd\n{name},1,0.1\n")
-    priors = f"'{name}': {{distribution: normal, mean: 0, sd: 1}}, k: {{distribution: matern, L1: 0.3, L2: 0.3, cells: 6}}"
+    priors = f"'{name}': {{distribution: normal, mean: 0, sd: 1}}, "
+    priors += "k: {distribution: matern, L1: 0.3, L2: 0.3, cells: 6}"
     write_experiment("python", "function: model.py:f", priors, J=10)
     (here / "conf/experiment/mine.yaml").rename("conf/experiment/a_$b%.yaml")
     assert name in eki_run("+experiment=a_$b%", *MINE[1:]).stdout

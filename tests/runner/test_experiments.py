@@ -15,7 +15,10 @@ from eki.runner.problem import build_problems
 
 @pytest.mark.parametrize(
     ("name", "iterations", "error", "dm1"),
-    [("eit_smooth", (8, 11), (0.10, 0.18), (13, 17.5)), ("eit_level_set", (10, 14), (0.22, 0.36), (13.5, 18.5))],
+    [
+        ("eit_smooth", (8, 11), (0.10, 0.18), (13, 17.5)),
+        ("eit_level_set", (10, 14), (0.22, 0.36), (13.5, 18.5)),
+    ],
 )
 def test_a_full_size_seed_gives_the_expected_figures(here, name, iterations, error, dm1):
     done = eki_run(f"+experiment={name}", "seeds=1")
@@ -35,7 +38,11 @@ def test_a_full_size_seed_gives_the_expected_figures(here, name, iterations, err
         np.testing.assert_allclose(model(members), run.outputs(n), atol=1e-10)
         white = (run.y - run.outputs(n)) / run.noise_sd
         of_mean = (run.y - model(members.mean(axis=0, keepdims=True))) / run.noise_sd
-        norms = np.linalg.norm(white.mean(axis=0)), np.linalg.norm(of_mean), np.linalg.norm(white) / np.sqrt(200)
+        norms = (
+            np.linalg.norm(white.mean(axis=0)),
+            np.linalg.norm(of_mean),
+            np.linalg.norm(white) / np.sqrt(200),
+        )
         np.testing.assert_allclose([run.dm1[n], run.dm2[n], run.dm3[n]], norms)
         np.testing.assert_allclose(run.misfits(n), np.sum(white**2, axis=1) / 2)
 
@@ -51,11 +58,24 @@ def test_a_seed_depends_neither_on_the_workers_nor_on_the_other_seeds(here):
 
 
 def test_every_stored_form_gives_the_same_ensembles_also_to_the_docs_recipe(here):
-    few_outputs = [*SMOOTH, "forward.electrodes=4", "J=40", "seeds=1", "-m", "update.inflation=1,1.02", "J=20,60"]
+    few_outputs = [
+        *SMOOTH,
+        "forward.electrodes=4",
+        "J=40",
+        "seeds=1",
+        "-m",
+        "update.inflation=1,1.02",
+        "J=20,60",
+    ]
     eki_run(*few_outputs, "hydra.sweep.dir=compact")
     eki_run(*few_outputs, "store.form=plain", "hydra.sweep.dir=plain")
     recipe = {}
-    exec(re.search(r"```python\n(import h5py.*?)```", (ROOT / "docs/results.md").read_text(), re.S)[1], recipe)
+    exec(
+        re.search(r"```python\n(import h5py.*?)```", (ROOT / "docs/results.md").read_text(), re.S)[
+            1
+        ],
+        recipe,
+    )
     for compact, plain in zip(eki.load("compact"), eki.load("plain"), strict=True):
         assert compact.read("ensemble", 1) is None
         assert (compact.read("step/right", 0) is None) == (compact.J == 20)
@@ -63,10 +83,14 @@ def test_every_stored_form_gives_the_same_ensembles_also_to_the_docs_recipe(here
             np.testing.assert_allclose(compact.ensemble(n), plain.ensemble(n), atol=1e-12)
             for run in (compact, plain):
                 with h5py.File(run.path) as file:
-                    np.testing.assert_allclose(recipe["ensemble"](file, n), plain.ensemble(n), atol=1e-12)
+                    np.testing.assert_allclose(
+                        recipe["ensemble"](file, n), plain.ensemble(n), atol=1e-12
+                    )
 
 
-@pytest.mark.parametrize(("choice", "kept"), [("first", [2, 0]), ("final", [1, 1]), ("none", [0, 0])])
+@pytest.mark.parametrize(
+    ("choice", "kept"), [("first", [2, 0]), ("final", [1, 1]), ("none", [0, 0])]
+)
 def test_store_ensembles_chooses_what_is_kept(here, choice, kept):
     eki_run(*SMOOTH, "seeds=2", "workers=1", f"store.ensembles={choice}", "hydra.run.dir=out")
     runs = eki.load("out")
@@ -77,9 +101,15 @@ def test_store_ensembles_chooses_what_is_kept(here, choice, kept):
 
 
 def test_a_sweep_names_its_folders_drops_repeats_and_starts_rules_alike(here):
-    done = eki_run("-m", *SMOOTH, "seeds=1", "regulariser=dmc,lm", "rho=0.5,0.8", "hydra.sweep.dir=été [1]")
+    done = eki_run(
+        "-m", *SMOOTH, "seeds=1", "regulariser=dmc,lm", "rho=0.5,0.8", "hydra.sweep.dir=été [1]"
+    )
     runs = eki.load("été [1]")
-    assert [run.path.parent.name for run in runs] == ["regulariser-dmc", "regulariser-lm_rho-0.5", "regulariser-lm_rho-0.8"]
+    assert [run.path.parent.name for run in runs] == [
+        "regulariser-dmc",
+        "regulariser-lm_rho-0.5",
+        "regulariser-lm_rho-0.8",
+    ]
     assert [row["rho"] for row in rows("été [1]/summary.csv")] == ["", "0.5", "0.8"]
     assert done.stderr.count("rho is ignored") == 1
     np.testing.assert_array_equal(runs[0].ensemble(0), runs[2].ensemble(0))
@@ -96,12 +126,30 @@ def test_hydras_launchers_give_the_same_results(here, launcher):
 
 
 def test_every_method_runs_and_resumes_from_one_override(here):
-    tiny = ["-m", "+experiment=eit_smooth", *SMALL, "forward.electrodes=4", "parameterisation.field.modes=2", "seeds=1", "workers=1"]
+    tiny = [
+        "-m",
+        "+experiment=eit_smooth",
+        *SMALL,
+        "forward.electrodes=4",
+        "parameterisation.field.modes=2",
+        "seeds=1",
+        "workers=1",
+    ]
     rules = "regulariser=constant,es_mda,ess,frobenius,lm_tempered"
     for folder, cap in ("whole", 6), ("parts", 2):
         eki_run(*tiny, rules, f"max_iterations={cap}", f"hydra.sweep.dir={folder}/rules")
-        eki_run(*tiny, "update=square_root,tikhonov,sampler", f"max_iterations={cap}", f"hydra.sweep.dir={folder}/updates")
-        eki_run(*tiny, "update.localisation=2", f"max_iterations={cap}", f"hydra.sweep.dir={folder}/local")
+        eki_run(
+            *tiny,
+            "update=square_root,tikhonov,sampler",
+            f"max_iterations={cap}",
+            f"hydra.sweep.dir={folder}/updates",
+        )
+        eki_run(
+            *tiny,
+            "update.localisation=2",
+            f"max_iterations={cap}",
+            f"hydra.sweep.dir={folder}/local",
+        )
     eki_run("resume=parts", "max_iterations=6")
     assert_same_bits(here / "whole", here / "parts")
     assert [run.regulariser for run in eki.load("whole/updates")] == ["timed", "dmc", "settling"]
@@ -109,7 +157,8 @@ def test_every_method_runs_and_resumes_from_one_override(here):
 
 def test_a_users_own_rule_is_one_module_and_one_yaml_file_that_may_replace_ours(here):
     (here / "thirds.py").write_text(
-        "class Thirds:\n    def step(self, state): return 1 / 3\n    def done(self, state): return state.iteration == 3\n"
+        "class Thirds:\n    def step(self, state): return 1 / 3\n"
+        "    def done(self, state): return state.iteration == 3\n"
     )
     (here / "conf/regulariser").mkdir(parents=True)
     (here / "conf/regulariser/lm.yaml").write_text("_target_: thirds.Thirds\n")
@@ -119,8 +168,11 @@ def test_a_users_own_rule_is_one_module_and_one_yaml_file_that_may_replace_ours(
 
 def test_a_prior_on_the_command_line_replaces_the_old_one(here):
     eki_run(
-        *SMOOTH, "seeds=1", "hydra.run.dir=out", "parameterisation.field.L2=0.3",
+        *SMOOTH,
+        "seeds=1",
+        "hydra.run.dir=out",
+        "parameterisation.field.L2=0.3",
         "parameterisation.field.nu={distribution:uniform,low:2,high:4}",
         "parameterisation.scale={distribution:log_normal,median:0.1,log_sd:1}",
-    )  # fmt: skip
+    )
     assert list(eki.load("out")[0].scalars()) == ["scale", "L1", "nu"]

@@ -19,9 +19,12 @@ import eki
         (["+forward.ring=3"], "Did you mean 'forward.rings'"),
         (["regulariser=dcm"], "Did you mean 'dmc'"),
         (["forward.rings=1.5"], "forward.rings is 1.5, but must be a whole number"),
-        (["forward.solver=lu"], "multifrontal or superlu"),
+        (["forward.solver=lu"], "batched or superlu"),
         (["store.ensembles=some"], "all, first, final or none"),
-        (["parameterisation.field.L1.low=0.9"], "parameterisation.field.L1.low is 0.9, but must be below high"),
+        (
+            ["parameterisation.field.L1.low=0.9"],
+            "parameterisation.field.L1.low is 0.9, but must be below high",
+        ),
         (["forward.electrodes=4", "forward.currents=[[1,0,0,0]]"], "sum to zero"),
         (["hydra.run.dir=taken/out"], "cannot be written"),
         (["J=9000000", "parameterisation.field.cells=400"], "of memory"),
@@ -55,7 +58,10 @@ def test_the_flags_that_only_show_things(here):
     assert "eit_level_set" in eki_run().stdout
     assert "lm_tempered" in eki_run("--help").stdout
     assert "rho: 0.6\n  tau" in eki_run("+experiment=eit_smooth", "rho=0.6", "--cfg", "job").stdout
-    assert "+experiment=kit4" in eki_run("-sc", "query=bash", env={"COMP_LINE": "eki-run +experiment=ki"}).stdout
+    assert (
+        "+experiment=kit4"
+        in eki_run("-sc", "query=bash", env={"COMP_LINE": "eki-run +experiment=ki"}).stdout
+    )
     assert "of disk" in eki_run(*SMOOTH, "--dry-run").stdout
     for name in ("eki-run", "eki-plot"):
         assert command(name, "--version").stdout == f"eki {eki.__version__}\n"
@@ -69,11 +75,15 @@ def test_quick_answers_import_nothing_heavy(here, arguments):
         "atexit.register(lambda: print({'numba', 'skfem', 'matplotlib'} & set(sys.modules)))\n"
         "eki.runner.cli.main()"
     )
-    done = subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", script, *arguments], capture_output=True, text=True
+    )
     assert done.stdout.endswith("set()\n")
 
 
 def test_a_missing_extra_says_what_to_install(here):
     script = "import sys, eki.runner.cli; sys.modules['distributed'] = None; eki.runner.cli.main()"
-    done = subprocess.run([sys.executable, "-c", script, *SMOOTH, "executor=dask"], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", script, *SMOOTH, "executor=dask"], capture_output=True, text=True
+    )
     assert (done.returncode, "pip install distributed" in done.stderr) == (2, True)

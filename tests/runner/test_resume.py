@@ -7,7 +7,18 @@ import sys
 import time
 
 import pytest
-from support import MINE, SMOOTH, Linear, assert_same_bits, command, eki_run, rows, start, survivors, wait_until
+from support import (
+    MINE,
+    SMOOTH,
+    Linear,
+    assert_same_bits,
+    command,
+    eki_run,
+    rows,
+    start,
+    survivors,
+    wait_until,
+)
 
 import eki
 
@@ -28,13 +39,20 @@ def test_kills_at_random_moments_change_no_bit(here, request):
     for number in (signal.SIGKILL, signal.SIGINT, signal.SIGKILL, signal.SIGTERM, signal.SIGKILL):
         process = start(*(["resume=parts"] if reached else [*LONG, "hydra.run.dir=parts"]))
         before = set(here.glob("parts/*/piece-*"))
-        wait_until(lambda b=before, p=process: set(here.glob("parts/*/piece-*")) - b or p.poll() is not None)
+        wait_until(
+            lambda b=before, p=process: (
+                set(here.glob("parts/*/piece-*")) - b or p.poll() is not None
+            )
+        )
         time.sleep(moments.uniform(0, 0.1))
         os.killpg(process.pid, number)
         error = process.communicate()[1]
         wait_until(lambda p=process: not survivors(p), seconds=10)
         if number != signal.SIGKILL:
-            assert (process.returncode, error.split()[-2:]) == (128 + number, ["eki-run", "resume=parts"])
+            assert (process.returncode, error.split()[-2:]) == (
+                128 + number,
+                ["eki-run", "resume=parts"],
+            )
         for run in eki.load("parts"):
             assert run.ensemble().shape == (24, 259)
             reached.add((run.status, run.iterations))
@@ -70,8 +88,13 @@ def test_resume_adds_seeds_continues_capped_runs_and_refuses_other_changes(here)
     assert "Nothing to do" in eki_run("resume=parts").stdout
     assert "Nothing to do" in eki_run(*sweep, "seeds=2", "hydra.sweep.dir=parts").stdout
     for change in ("J=30", "rho=0.5", "regulariser=lm", "data.seed=4", "seed=1"):
-        assert f"{change.partition('=')[0]} is " in eki_run("resume=parts/J-20", change, status=2).stderr
-    assert "J is 24 here and 20 there" in eki_run(*SMOOTH, "hydra.run.dir=parts/J-20", status=2).stderr
+        assert (
+            f"{change.partition('=')[0]} is "
+            in eki_run("resume=parts/J-20", change, status=2).stderr
+        )
+    assert (
+        "J is 24 here and 20 there" in eki_run(*SMOOTH, "hydra.run.dir=parts/J-20", status=2).stderr
+    )
     assert stamps == {path: path.stat().st_mtime_ns for path in here.rglob("*.h5")}
 
 
@@ -81,7 +104,9 @@ def test_a_killed_run_repeats_no_finished_member_and_shuts_out_a_second_writer(h
         "while len(open('calls').readlines()) > 45 and not os.path.exists('go'): time.sleep(0.05)"
     )
     process = start(*MINE, "workers=2")
-    wait_until(lambda: (here / "calls").exists() and len((here / "calls").read_text().split()) >= 47)
+    wait_until(
+        lambda: (here / "calls").exists() and len((here / "calls").read_text().split()) >= 47
+    )
     assert "another process" in eki_run("resume=out", status=2).stderr
     process.kill()
     process.communicate()

@@ -10,7 +10,19 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import BIN, MINE, ROOT, Linear, assert_same_bits, eki_run, rows, start, survivors, wait_until, write_experiment
+from support import (
+    BIN,
+    MINE,
+    ROOT,
+    Linear,
+    assert_same_bits,
+    eki_run,
+    rows,
+    start,
+    survivors,
+    wait_until,
+    write_experiment,
+)
 
 import eki
 
@@ -26,7 +38,9 @@ def test_a_linear_problem_gives_the_posterior_even_if_a_fifth_of_the_runs_fail(h
     assert run.failure_counts.mean() / 1500 == pytest.approx(share, abs=0.02)
     found = rows("out/parameters.csv")
     assert [row["name"] for row in found] == ["u[0]", "u[1]", "u[2]"]
-    np.testing.assert_allclose([float(row["sd"]) for row in found], np.sqrt(np.diag(LINEAR.covariance)), rtol=0.15)
+    np.testing.assert_allclose(
+        [float(row["sd"]) for row in found], np.sqrt(np.diag(LINEAR.covariance)), rtol=0.15
+    )
 
 
 def test_each_kind_of_failure_costs_one_member_and_has_its_reason(here):
@@ -40,7 +54,10 @@ def test_each_kind_of_failure_costs_one_member_and_has_its_reason(here):
         "time.sleep(600)": "timed out after 3 s",
         "raise SystemExit(1)": "SystemExit",
     }
-    LINEAR.write("print('chatter')\n" + "\n".join(f"if u[0] == {k / 8}: {fault}" for k, fault in enumerate(faults)))
+    LINEAR.write(
+        "print('chatter')\n"
+        + "\n".join(f"if u[0] == {k / 8}: {fault}" for k, fault in enumerate(faults))
+    )
     members = LINEAR.prior(30)
     members[:8, 0] = np.arange(8) / 8
     np.save("start.npy", members)
@@ -94,7 +111,9 @@ def test_named_outputs_are_matched_by_name_and_one_of_each_is_enough(here):
         ("(", [], "SyntaxError"),
     ],
 )
-def test_a_wrong_set_up_is_refused_before_the_rest_of_the_ensemble_runs(here, body, arguments, words):
+def test_a_wrong_set_up_is_refused_before_the_rest_of_the_ensemble_runs(
+    here, body, arguments, words
+):
     LINEAR.write(f"open('calls', 'a').write('.'); time.sleep(0.05)\n{body}")
     (here / "calls").touch()
     assert words in eki_run(*MINE, *arguments, "workers=2", status=2).stderr
@@ -106,7 +125,11 @@ def test_a_wrong_set_up_is_refused_before_the_rest_of_the_ensemble_runs(here, bo
     ("body", "arguments", "warnings"),
     [
         ("", [], []),
-        ("return np.ones(6) * 2", [], ["ignores its parameters", "outside the prior", "far above the noise"]),
+        (
+            "return np.ones(6) * 2",
+            [],
+            ["ignores its parameters", "outside the prior", "far above the noise"],
+        ),
         ("return np.tanh(u @ A.T) + 9", [], ["outside the prior", "far above the noise"]),
         ("", ["J=3", "regulariser=settling"], ["collapsed"]),
     ],
@@ -121,7 +144,12 @@ def test_doubtful_results_are_warned_of(here, body, arguments, warnings):
 def write_program(text, forward=""):
     Path("sim.sh").write_text(text)
     Path("y.csv").write_text("value,sd\n0.5,0.1\n")
-    write_experiment("command", f"command: [sh, sim.sh, '{{{{a:.6f}}}}'], {forward}", "a: {distribution: uniform, low: 0, high: 1}", J=10)
+    write_experiment(
+        "command",
+        f"command: [sh, sim.sh, '{{{{a:.6f}}}}'], {forward}",
+        "a: {distribution: uniform, low: 0, high: 1}",
+        J=10,
+    )
 
 
 def test_a_command_is_retried_and_a_failed_members_files_are_kept(here):
@@ -133,17 +161,24 @@ def test_a_command_is_retried_and_a_failed_members_files_are_kept(here):
     )
     eki_run(*MINE, "J=30")
     (run,) = eki.load("out")
-    low = np.flatnonzero(eki.Priors({"a": {"distribution": "uniform", "low": 0, "high": 1}})(run.ensemble(0))["a"] < 0.3)
+    low = np.flatnonzero(
+        eki.Priors({"a": {"distribution": "uniform", "low": 0, "high": 1}})(run.ensemble(0))["a"]
+        < 0.3
+    )
     assert list(run.failures(0)) == low.tolist() != []
     assert "status 4\nbad 0." in run.failures(0)[low[0]]
     kept = sorted(here.glob("out/failed/seed-0000/iteration-0/*"))
     assert len(kept) == len(low)
-    assert [(kept[0] / name).read_text()[:4] for name in ("stdout.txt", "stderr.txt", "parameters.json")] == ["said", "bad ", '{"a"']
+    assert [
+        (kept[0] / name).read_text()[:4] for name in ("stdout.txt", "stderr.txt", "parameters.json")
+    ] == ["said", "bad ", '{"a"']
 
 
 @pytest.mark.parametrize("ending", ["timeout", signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_simulators_whole_process_group_ends_with_it(here, ending):
-    write_program(f"sleep 600 & pwd >> {here}/started; sleep 600", "timeout: 0.3" * (ending == "timeout"))
+    write_program(
+        f"sleep 600 & pwd >> {here}/started; sleep 600", "timeout: 0.3" * (ending == "timeout")
+    )
     process = start(*MINE, "J=2")
     wait_until((here / "started").exists)
     if ending != "timeout":
@@ -176,8 +211,14 @@ def cluster(tmp_path_factory):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    address, quiet = f"tcp://127.0.0.1:{port}", ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    commands = [["scheduler", "--port", str(port)], *[["worker", address, "--nthreads", "1", "--no-nanny"]] * 2]
+    address, quiet = (
+        f"tcp://127.0.0.1:{port}",
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+    )
+    commands = [
+        ["scheduler", "--port", str(port)],
+        *[["worker", address, "--nthreads", "1", "--no-nanny"]] * 2,
+    ]
     options = {"cwd": tmp_path_factory.mktemp("cluster"), "stderr": subprocess.DEVNULL}
     processes = [subprocess.Popen([BIN / "dask", *words, *quiet], **options) for words in commands]
     yield address, processes[1:]
@@ -186,9 +227,13 @@ def cluster(tmp_path_factory):
         process.wait()
 
 
-def test_dask_gives_the_local_result_without_the_model_file_and_when_a_worker_is_killed(here, cluster):
+def test_dask_gives_the_local_result_without_the_model_file_and_when_a_worker_is_killed(
+    here, cluster
+):
     address, workers = cluster
-    LINEAR.write(f"open('{here}/calls', 'a').write(f'{{os.getppid()}}\\n'); time.sleep(helper.PAUSE)", J=20)
+    LINEAR.write(
+        f"open('{here}/calls', 'a').write(f'{{os.getppid()}}\\n'); time.sleep(helper.PAUSE)", J=20
+    )
     (here / "model.py").write_text("import helper\n" + (here / "model.py").read_text())
     (here / "helper.py").write_text("PAUSE = 0.02")
     eki_run("+experiment=mine", "hydra.run.dir=local")
@@ -200,8 +245,19 @@ def test_dask_gives_the_local_result_without_the_model_file_and_when_a_worker_is
         "    os.remove('model.py'); os.remove('helper.py')\n"
         "    return built\n"
     )
-    process = start(*MINE, "forward._target_=vanishing.model", "executor=dask", f"executor.address={address}", "executor.timeout=60")
-    wait_until(lambda: str(workers[0].pid) in (here / "calls").read_text().split() or process.poll() is not None)
+    process = start(
+        *MINE,
+        "forward._target_=vanishing.model",
+        "executor=dask",
+        f"executor.address={address}",
+        "executor.timeout=60",
+    )
+    wait_until(
+        lambda: (
+            str(workers[0].pid) in (here / "calls").read_text().split()
+            or process.poll() is not None
+        )
+    )
     workers[0].kill()
     assert process.wait() == 0, process.communicate()
     assert str(workers[1].pid) in (here / "calls").read_text().split()
@@ -219,9 +275,17 @@ def test_dask_starts_its_own_cluster_and_a_crash_costs_one_member(here):
 
 
 def test_a_python_program_reads_a_field_from_parameters_json(here):
-    (here / "sim.py").write_text("import json; print(*json.load(open('parameters.json'))['k'][::4], file=open('outputs.txt', 'w'))")
+    (here / "sim.py").write_text(
+        "import json; k = json.load(open('parameters.json'))['k']\n"
+        "print(*k[::4], file=open('outputs.txt', 'w'))"
+    )
     (here / "y.csv").write_text("value,sd\n1,0.5\n-1,0.5\n")
-    write_experiment("command", f"command: ['{sys.executable}', -S, sim.py]", "k: {distribution: matern, L1: 0.3, cells: 8}", J=20)
+    write_experiment(
+        "command",
+        f"command: ['{sys.executable}', -S, sim.py]",
+        "k: {distribution: matern, L1: 0.3, cells: 8}",
+        J=20,
+    )
     eki_run(*MINE)
     mean = eki.load("out")[0].read("summary/fields/0/mean", -1)
     assert mean[0] > 0 > mean[4]

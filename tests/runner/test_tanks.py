@@ -24,27 +24,45 @@ def objects(folder):
 
 @pytest.mark.parametrize(
     ("overrides", "mirror"),
-    [([], 1), (["forward.clockwise=true", "parameterisation=smooth"], -1), (["data.reference=null"], 1)],
+    [
+        ([], 1),
+        (["forward.clockwise=true", "parameterisation=smooth"], -1),
+        (["data.reference=null"], 1),
+    ],
 )
 def test_the_example_shows_its_bar_and_rod(here, overrides, mirror):
     done = eki_run("+experiment=tank_example", *overrides, "hydra.run.dir=out")
-    np.testing.assert_allclose(objects("out"), [(1, -0.4 * mirror, 0.1), (2, 0.4 * mirror, -0.35)], atol=0.08)
+    np.testing.assert_allclose(
+        objects("out"), [(1, -0.4 * mirror, 0.1), (2, 0.4 * mirror, -0.35)], atol=0.08
+    )
     assert ("less accurate" in done.stderr) == ("data.reference=null" in overrides)
-    assert np.median(meshio.read("out/reconstruction.vtk").cell_data["conductivity"]) == pytest.approx(0.05, rel=0.1)
+    assert np.median(
+        meshio.read("out/reconstruction.vtk").cell_data["conductivity"]
+    ) == pytest.approx(0.05, rel=0.1)
 
 
 @pytest.mark.parametrize(
     ("case", "photographed"),
-    [("4_1", [(1, 0.35, -0.28), (2, 0, 0.66)]), ("5_2", [(1, -0.4, -0.2), (2, -0.1, 0.6), (2, 0.45, -0.1)])],
+    [
+        ("4_1", [(1, 0.35, -0.28), (2, 0, 0.66)]),
+        ("5_2", [(1, -0.4, -0.2), (2, -0.1, 0.6), (2, 0.45, -0.1)]),
+    ],
 )
 def test_kit4_shows_the_photographed_objects(here, reference_data, case, photographed):
     """The places are model-labelled from the photographs, which have some parallax."""
     files = reference_data / "kit4"
-    eki_run("+experiment=kit4", f"data.path={files}/datamat_{case}.mat", f"data.reference={files}/datamat_1_0.mat", "hydra.run.dir=out")
+    eki_run(
+        "+experiment=kit4",
+        f"data.path={files}/datamat_{case}.mat",
+        f"data.reference={files}/datamat_1_0.mat",
+        "hydra.run.dir=out",
+    )
     np.testing.assert_allclose(objects("out"), photographed, atol=0.12)
     if case == "4_1":
         command("eki-plot", "out")
-        assert {"kit4_voltages", "kit4_reconstruction"} <= {p.stem for p in here.glob("out/report/figures/*")}
+        assert {"kit4_voltages", "kit4_reconstruction"} <= {
+            p.stem for p in here.glob("out/report/figures/*")
+        }
 
 
 def test_a_challenge_file_with_nan_is_the_same_as_its_level_and_scores_well(here, reference_data):
@@ -55,11 +73,19 @@ def test_a_challenge_file_with_nan_is_the_same_as_its_level_and_scores_well(here
     savemat("level7.mat", data)
     common = ["+experiment=ktc2023", f"data.reference={files}/ref.mat"]
     eki_run(*common, "data.path=level7.mat", "hydra.run.dir=nan")
-    eki_run(*common, f"data.path={files}/data1.mat", "data.level=7", "seeds=1", "hydra.run.dir=level")
+    eki_run(
+        *common, f"data.path={files}/data1.mat", "data.level=7", "seeds=1", "hydra.run.dir=level"
+    )
     by_nan, by_level = eki.load("nan")[0], eki.load("level")[0]
     assert np.isfinite(by_nan.y).sum() == 513
     np.testing.assert_array_equal(by_nan.ensemble(), by_level.ensemble())
-    assert score(loadmat(files / "true1.mat")["truth"], loadmat("nan/reconstruction.mat")["reconstruction"]) > 0.87
+    assert (
+        score(
+            loadmat(files / "true1.mat")["truth"],
+            loadmat("nan/reconstruction.mat")["reconstruction"],
+        )
+        > 0.87
+    )
 
 
 def test_the_score_is_ssim_under_a_wide_window():
@@ -67,11 +93,15 @@ def test_the_score_is_ssim_under_a_wide_window():
 
     def local(values):
         options = {"sigma": 80, "truncate": 2, "mode": "constant"}
-        return ndimage.gaussian_filter(values, **options) / ndimage.gaussian_filter(1 + 0 * values, **options)
+        return ndimage.gaussian_filter(values, **options) / ndimage.gaussian_filter(
+            1 + 0 * values, **options
+        )
 
     maps = []
     for a, b in [(1.0 * (truth == kind), 1.0 * (image == kind)) for kind in (1, 2)]:
         p, q = local(a), local(b)
-        contrast = (2 * (local(a * b) - p * q) + 9e-4) / (local(a * a) - p**2 + local(b * b) - q**2 + 9e-4)
+        contrast = (2 * (local(a * b) - p * q) + 9e-4) / (
+            local(a * a) - p**2 + local(b * b) - q**2 + 9e-4
+        )
         maps.append((2 * p * q + 1e-4) / (p**2 + q**2 + 1e-4) * contrast)
     assert score(truth, image) == pytest.approx(np.mean(maps))

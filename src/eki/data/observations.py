@@ -105,7 +105,9 @@ def _from_table(
         row = table.numbers(list(range(width)))[0]
         return _Columns(row, None, None, lambda index: f"{path}, value {index + 1}")
     if value_at is None and width > 1:
-        found = f"the columns {listing(table.header)}" if table.header else f"{width} untitled columns"
+        found = (
+            f"the columns {listing(table.header)}" if table.header else f"{width} untitled columns"
+        )
         raise InputError(
             f"{path} has {found}, but needs one titled {value!r}: add a header such as "
             "'name,value,sd', or set data.value_column"

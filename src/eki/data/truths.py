@@ -28,7 +28,9 @@ def _radius_squared(feature: Feature, points: Array) -> Array:
     """In units of the feature's semi-axes, ``width`` and ``height``, turned by its ``angle``."""
     turn = np.exp(-1j * np.radians(feature.get("angle", 0)))
     offset = (points[:, 0] - feature["x"] + 1j * (points[:, 1] - feature["y"])) * turn
-    return np.asarray((offset.real / feature["width"]) ** 2 + (offset.imag / feature["height"]) ** 2)
+    return np.asarray(
+        (offset.real / feature["width"]) ** 2 + (offset.imag / feature["height"]) ** 2
+    )
 
 
 class SmoothTruth(_Features):

@@ -78,9 +78,11 @@ def real_variable(path: Path, variables: dict[str, Any], names: Sequence[str]) -
 
 
 def read_array(
-    path: Path, names: Sequence[str] = (), decimal: Decimal | None = None,
+    path: Path,
+    names: Sequence[str] = (),
+    decimal: Decimal | None = None,
     encoding: str | None = None,
-) -> Array:  # fmt: skip
+) -> Array:
     """Read one array from any kind of file. ``names`` matter only where there are variables."""
     if is_binary(path):
         return real_variable(path, read_variables(path), names)

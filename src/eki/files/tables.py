@@ -68,8 +68,12 @@ def read_table(
     width = len(header) if header else max(len(_trimmed(row.cells)) for row in rows)
     needed = _matching(header, key)[0] + 1 if header and key and _matching(header, key) else width
     for row in rows:
-        if len(_trimmed(row.cells)) > width or len(row.cells) < (width if not separator else needed):
-            hint = "; are there decimal commas?" if separator == "," and len(row.cells) > width else ""
+        if len(_trimmed(row.cells)) > width or len(row.cells) < (
+            width if not separator else needed
+        ):
+            hint = (
+                "; are there decimal commas?" if separator == "," and len(row.cells) > width else ""
+            )
             raise InputError(
                 f"{path}, line {row.line}: expected {width} cells, but found {len(row.cells)}{hint}"
             )
@@ -184,7 +188,7 @@ def _separator(path: Path, lines: list[str], decimal: Decimal | None) -> str | N
             if len(words[-1]) > 1:
                 return None
             raise InputError(
-                f"{path}: a row such as {next(line for line in sample if ',' in line)!r} may be one "
+                f"{path}: the row {next(line for line in sample if ',' in line)!r} may be one "
                 "number or two; say which with data.decimal=comma (one) or point (two)"
             )
     return ","

@@ -72,12 +72,16 @@ class Command:
         distinct = len(set(own)) == len(templates) + len(files) + 2
         require(distinct, "files", [*templates, *files], "named unlike each other and the outputs")
         self._command = [
-            str(Path(word).absolute()) if os.path.normpath(word) not in own and _is_file(word) else word
+            str(Path(word).absolute())
+            if os.path.normpath(word) not in own and _is_file(word)
+            else word
             for word in map(str, command)
         ]
         program = self._command[0]
         runnable = os.path.normpath(program) in own or shutil.which(program)
-        require(runnable, "command[0]", str(command[0]), "a program on the PATH, or an executable file")
+        require(
+            runnable, "command[0]", str(command[0]), "a program on the PATH, or an executable file"
+        )
 
     def check(self, inputs: Any) -> None:
         """Refuse a placeholder that no parameter fills."""
@@ -120,9 +124,13 @@ class Command:
         with (folder / "stdout.txt").open("wb") as out, (folder / "stderr.txt").open("wb") as err:
             with leftovers.starting:
                 process = subprocess.Popen(
-                    command, cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=err,
+                    command,
+                    cwd=folder,
+                    stdin=subprocess.DEVNULL,
+                    stdout=out,
+                    stderr=err,
                     start_new_session=True,
-                )  # fmt: skip
+                )
                 leftovers.groups.add(process.pid)
             # Popen.wait polls when it has a timeout, which would leave the worker idle.
             waiter = threading.Thread(target=process.wait, daemon=True)

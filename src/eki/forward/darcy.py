@@ -42,7 +42,7 @@ class Darcy:
         data_cells: int = 90,
         wells: int = 8,
         source: float | Callable[[Array, Array], Array] = 1.0,
-        solver: Solver = "multifrontal",
+        solver: Solver = "batched",
     ) -> None:
         require_count("cells", cells, least=2, most=2000)
         require_count("data_cells", data_cells, least=2, most=2000)
@@ -71,7 +71,9 @@ class Darcy:
 
     def refined(self) -> "Darcy":
         """Return the model that makes the data."""
-        return Darcy(cells=self._data_cells, wells=self._wells, source=self._source, solver="superlu")
+        return Darcy(
+            cells=self._data_cells, wells=self._wells, source=self._source, solver="superlu"
+        )
 
     def __call__(self, permeability: Array) -> Array:
         """Map (J, elements) to the (J, wells^2) pressures."""

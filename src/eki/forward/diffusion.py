@@ -12,7 +12,7 @@ from eki.forward.mesh import Mesh
 from eki.inversion.checks import Array, InputError, Mask, as_floats
 from eki.linalg.schedule import Terms
 
-Solver = Literal["multifrontal", "superlu"]
+Solver = Literal["batched", "superlu"]
 
 
 def linear_basis(mesh: Mesh) -> skfem.Basis:

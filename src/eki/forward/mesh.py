@@ -45,7 +45,11 @@ class Mesh:
         """Return each centroid's distance from the nearest boundary node."""
         nearest = np.full(len(self.triangles), np.inf)
         for x, y in self.points[np.unique(self.boundary)]:
-            np.minimum(nearest, (self.centroids[:, 0] - x) ** 2 + (self.centroids[:, 1] - y) ** 2, out=nearest)
+            np.minimum(
+                nearest,
+                (self.centroids[:, 0] - x) ** 2 + (self.centroids[:, 1] - y) ** 2,
+                out=nearest,
+            )
         return np.sqrt(nearest)
 
 
@@ -96,7 +100,9 @@ def _check_electrodes(mesh: Mesh) -> None:
     for number, edges in enumerate(mesh.electrodes, start=1):
         for edge in map(tuple, np.sort(edges).tolist()):
             if edge not in boundary:
-                raise InputError(f"electrode {number} has edge {edge}, which is not on the boundary")
+                raise InputError(
+                    f"electrode {number} has edge {edge}, which is not on the boundary"
+                )
             if edge in owner:
                 raise InputError(f"electrodes {owner[edge]} and {number} overlap, on edge {edge}")
             owner[edge] = number

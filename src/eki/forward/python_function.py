@@ -41,9 +41,13 @@ class PythonFunction:
     """
 
     def __init__(
-        self, *, function: str, vectorised: bool = False, timeout: float | None = None,
+        self,
+        *,
+        function: str,
+        vectorised: bool = False,
+        timeout: float | None = None,
         retries: int = 0,
-    ) -> None:  # fmt: skip
+    ) -> None:
         self._source, _, self._name = function.rpartition(":")
         require(self._source and self._name, "function", function, "file.py:name or module:name")
         require_count("retries", retries, least=0)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -104,7 +105,7 @@ class Inversion:
             )
         result = self._loop.advance(values).result
         if result.status != "running":
-            self._result = Result(**vars(result) | {"outputs": values.copy()})
+            self._result = replace(result, outputs=values.copy())
 
     def _waiting(self) -> Array:
         if self._result is not None:

@@ -66,7 +66,7 @@ def as_floats(name: str, value: object) -> Array:
         if np.iscomplexobj(value):  # type: ignore[arg-type]
             raise TypeError("it is complex")
         if isinstance(value, np.ma.MaskedArray):
-            value = value.astype(np.float64).filled(np.nan)
+            value = np.ma.filled(value.astype(np.float64), np.nan)
         return np.asarray(value, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise ArgumentError(f"{name} must be an array of real numbers: {error}") from None

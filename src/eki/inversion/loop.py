@@ -70,10 +70,17 @@ class Loop:
     """Holds the ensemble that awaits its outputs, and advances when they come."""
 
     def __init__(
-        self, start: Checkpoint, y: Array, noise: Noise, *, regulariser: Regulariser | None,
-        update: Update | None, max_iterations: int | None, min_survivors: float,
+        self,
+        start: Checkpoint,
+        y: Array,
+        noise: Noise,
+        *,
+        regulariser: Regulariser | None,
+        update: Update | None,
+        max_iterations: int | None,
+        min_survivors: float,
         mapper: Mapper = map,
-    ) -> None:  # fmt: skip
+    ) -> None:
         self.checkpoint, self.y, self.noise, self._mapper = start, y, noise, mapper
         self.update = update or Perturbed()
         self.regulariser: Regulariser = regulariser or getattr(
@@ -94,7 +101,7 @@ class Loop:
             return self.noise.whiten(difference)
 
     def advance(self, outputs: Array) -> Transition:
-        """Judge the waiting ensemble by its (J, M) outputs, and move it unless that ends the run."""
+        """Judge the waiting ensemble by its (J, M) outputs, and move it if the run goes on."""
         now = self.checkpoint
         residuals = self.residuals(outputs)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -123,7 +130,7 @@ class Loop:
             return Transition(result, misfits, step, None)
 
         rng = np.random.Generator(np.random.PCG64(0))
-        rng.bit_generator.state = now.random_state  # type: ignore[assignment]
+        rng.bit_generator.state = now.random_state
         move = self.update.move(state, 1 / step, rng)
         moved = self._recombine(move, survivors) if isinstance(move, Recombination) else move
         self.checkpoint = replace(

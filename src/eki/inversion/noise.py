@@ -56,7 +56,9 @@ def _correlated(covariance: ArrayLike, used: Mask, name: str) -> Noise:
     from scipy import linalg, sparse
     from scipy.sparse.csgraph import connected_components
 
-    given = covariance if sparse.issparse(covariance) else np.atleast_2d(as_floats(name, covariance))
+    given = (
+        covariance if sparse.issparse(covariance) else np.atleast_2d(as_floats(name, covariance))
+    )
     if np.shape(given) != (len(used),) * 2:
         raise InputError(f"{name} has shape {np.shape(given)}, but must be {(len(used),) * 2}")
     matrix = sparse.csr_matrix(given, dtype=np.float64)[used][:, used]

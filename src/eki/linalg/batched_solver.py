@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from eki.inversion.checks import Array
+from eki.linalg.elimination import condense
 from eki.linalg.elimination_tree import front_tree, multiply_adds, nested_dissection
 from eki.linalg.lanes import scratch
-from eki.linalg.multifrontal import condense
 from eki.linalg.schedule import Terms, make_schedule
 
 
@@ -48,15 +48,15 @@ class BatchedSolver:
             front_tree(graph, order, unknowns),
             Terms(place[row[lower]], place[column[lower]], coefficient[lower], weight[lower]),
         )
-        self._front_space = int(np.max(plan.offset + plan.size * (plan.size + 1) // 2))
+        self._front_space = int(np.max(plan.offset + plan.size * plan.pivots))
         self._coefficients = int(terms.coefficient.max()) + 1
         j, i = np.sort(np.indices((kept, kept)), axis=0)
-        self._unpack = i * (i + 1) // 2 + j
+        self._unpack = i * kept + j
 
     @property
     def multiply_adds(self) -> int:
         """The arithmetic for one member."""
-        fronts = zip(self._plan.pivots.tolist(), self._plan.size.tolist(), strict=True)
+        fronts = zip(self._plan.pivots[:-1].tolist(), self._plan.size[:-1].tolist(), strict=True)
         return sum(multiply_adds(pivots, size - pivots) for pivots, size in fronts)
 
     def __call__(self, *coefficients: Array) -> Array:

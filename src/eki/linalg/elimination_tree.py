@@ -9,13 +9,13 @@ from scipy import sparse
 from eki.inversion.checks import Indices
 
 # The kernel's overheads, in multiply-adds: for each entry of a front, and for a front itself.
-_COST_OF_ENTRY = 4
-_COST_OF_FRONT = 150
+_COST_OF_ENTRY = 2
+_COST_OF_FRONT = 50
 
 
 @dataclass
 class Front:
-    """A dense block: ``pivots`` are eliminated in it, and ``rest`` are passed to its parent."""
+    """A dense block: ``pivots`` are eliminated in it, and ``rest`` later, by its ancestors."""
 
     pivots: list[int]
     rest: set[int]

@@ -22,70 +22,75 @@ class Terms(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """Fronts come children first, and the root last. Each is a lower triangle packed by rows."""
+    """Fronts come children first, and the root last.
+
+    Only a front's pivot columns are stored, row by row, as its panel. The root's is square.
+    """
 
     pivots: Indices  # (fronts,) unknowns eliminated in the front
     size: Indices  # (fronts,) its rows
-    offset: Indices  # (fronts,) where it lies in the work space
-    parent: Indices  # (fronts,)
-    opens: Indices  # (fronts,) 1 if it is a leaf, plus 2 if it is its parent's first child
-    place_start: Indices  # (fronts,) where its part of ``places`` begins
-    places: Indices  # for each of its rows, the row in the parent; unused for pivots
+    offset: Indices  # (fronts,) where its panel lies in the work space
+    clear_from: Indices  # (fronts,) the panels from here to the end of its own are not yet in use
+    target_start: Indices  # (fronts,) where its part of ``targets`` begins
+    targets: Indices  # for its Schur complement's lower triangle, where each entry is added
     term_start: Indices  # (fronts + 1,) where its terms begin
     term_entry: Indices
     term_coefficient: Indices
     term_weight: Array
 
 
-LEAF, FIRST_CHILD = 1, 2
-
-
 def make_schedule(root: Front, terms: Terms) -> Schedule:
     """Lay out the fronts. ``terms`` hold one triangle, and name unknowns as the tree does."""
-    fronts, parent, offset = _children_first(root)
-    sequence = [unknown for front in fronts for unknown in front.pivots] + sorted(root.rest)
-    rank = np.argsort(sequence)
+    fronts, offset, clear_from = _children_first(Front(sorted(root.rest), set(), root.children))
+    rank = np.argsort([unknown for front in fronts for unknown in front.pivots])
     rows = [np.sort(rank[[*front.pivots, *front.rest]]) for front in fronts]
     pivots = np.array([len(front.pivots) for front in fronts])
     size = np.array([len(own) for own in rows])
-    row_start = np.cumsum(size) - size
+    owner, first_pivot = np.repeat(np.arange(len(fronts)), pivots), np.cumsum(pivots) - pivots
     keys = np.repeat(np.arange(len(fronts)), size) * len(rank) + np.concatenate(rows)
+    row_start = np.cumsum(size) - size
 
-    def place(front: Indices, unknown: Indices) -> Indices:
-        found: Indices = np.searchsorted(keys, front * len(rank) + unknown) - row_start[front]
-        return found
+    def address(later: Indices, earlier: Indices) -> Indices:
+        """An entry is in the panel of whichever of its two unknowns is eliminated earlier."""
+        front = owner[earlier]
+        row = np.searchsorted(keys, front * len(rank) + later) - row_start[front]
+        return (offset[front] + row * pivots[front] + earlier - first_pivot[front]).astype(np.int32)
 
+    # The lower triangle of a smaller matrix, row by row, is the start of a larger one's.
+    i, j = np.tril_indices(np.max(size - pivots))
+    counts = (size - pivots) * (size - pivots + 1) // 2
+    pairs = [
+        own[skip:][np.array([i[:n], j[:n]])]
+        for own, skip, n in zip(rows, pivots, counts, strict=True)
+    ]
     earlier, later = np.sort([rank[terms.row], rank[terms.column]], axis=0)
-    owner = np.searchsorted(np.cumsum(pivots[:-1]), earlier, side="right")
-    row = place(owner, later)
-    entry = row * (row + 1) // 2 + place(owner, earlier)
     # Terms of one coefficient stay together: those of one entry would wait for each other.
-    by_front = np.lexsort((terms.coefficient, owner))
-    opens = np.array([0 if front.children else LEAF for front in fronts])
-    opens[np.unique(parent[:-1], return_index=True)[1]] += FIRST_CHILD
+    by_front = np.lexsort((terms.coefficient, owner[earlier]))
     return Schedule(
         pivots=pivots,
         size=size,
         offset=offset,
-        parent=parent,
-        opens=opens,
-        place_start=row_start,
-        places=place(np.repeat(parent, size), np.concatenate(rows)).astype(np.int32),
-        term_start=np.searchsorted(owner[by_front], np.arange(len(fronts) + 1)),
-        term_entry=entry[by_front].astype(np.int32),
+        clear_from=clear_from,
+        target_start=np.cumsum(counts) - counts,
+        targets=address(*np.hstack(pairs)),
+        term_start=np.searchsorted(owner[earlier][by_front], np.arange(len(fronts) + 1)),
+        term_entry=address(later, earlier)[by_front],
         term_coefficient=terms.coefficient[by_front].astype(np.int32),
         term_weight=terms.weight[by_front],
     )
 
 
 def _children_first(root: Front) -> tuple[list[Front], Indices, Indices]:
-    """Return the fronts, their parents and their offsets. A child lies just after its parent."""
+    """A panel lies just after its parent's, so only those on one path from the root take room.
+
+    They are cleared by the first leaf below them.
+    """
     visited: list[tuple[Front, int, int]] = []
     stack = [(root, 0, 0)]
     while stack:
-        front, _, offset = entry = stack.pop()
-        size = len(front.pivots) + len(front.rest)
-        stack += [(child, len(visited), offset + size * (size + 1) // 2) for child in front.children]
-        visited.append(entry)
-    fronts, parents, offsets = zip(*reversed(visited), strict=True)
-    return list(fronts), len(fronts) - 1 - np.array(parents), np.array(offsets)
+        front, offset, unused_from = stack.pop()
+        end = offset + len(front.pivots) * (len(front.pivots) + len(front.rest))
+        stack += [(child, end, end if k else unused_from) for k, child in enumerate(front.children)]
+        visited.append((front, offset, end if front.children else unused_from))
+    fronts, offsets, clear_from = zip(*reversed(visited), strict=True)
+    return list(fronts), np.array(offsets), np.array(clear_from)

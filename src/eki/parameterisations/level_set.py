@@ -65,7 +65,11 @@ class LevelSet(Blocks):
         """Return what is stored for the figures."""
         given = self._values(ensemble)
         level = given[""] + per_member(np.log(given["scale"]), given[""])
-        return {"field": self._cut(given), "level_set": level, "thresholds": self._thresholds(given).T}
+        return {
+            "field": self._cut(given),
+            "level_set": level,
+            "thresholds": self._thresholds(given).T,
+        }
 
     def _thresholds(self, given: dict[str, Array]) -> Array:
         """Inferred thresholds may cross, so each member's are sorted."""
@@ -76,7 +80,9 @@ class LevelSet(Blocks):
         regions = [per_member(given[name], field) for name in self._regions]
         cuts = [per_member(cut, field) for cut in self._thresholds(given) - np.log(given["scale"])]
         if self._softness:
-            return _blend(regions, [np.clip((field - cut) / self._softness + 0.5, 0, 1) for cut in cuts])
+            return _blend(
+                regions, [np.clip((field - cut) / self._softness + 0.5, 0, 1) for cut in cuts]
+            )
         values = np.where(np.isnan(field), np.nan, regions[0])
         for cut, value in zip(cuts, regions[1:], strict=True):
             np.copyto(values, value, where=field > cut)

@@ -163,9 +163,13 @@ def _power(base: Vector, exponent: Vector, quarters: int) -> Vector:
 
 @inlined
 def _damp(
-    grid: Pointer, shape: Indices, eigenvalues: Pointer, amplitude: Vector, exponent: Vector,
+    grid: Pointer,
+    shape: Indices,
+    eigenvalues: Pointer,
+    amplitude: Vector,
+    exponent: Vector,
     quarters: int,
-) -> None:  # fmt: skip
+) -> None:
     """Multiply each coefficient by amplitude / (1 + the sum of its eigenvalues)^exponent."""
     n = shape[-1]
     last = advance(eigenvalues, shape.sum() - n)
@@ -181,14 +185,20 @@ def _damp(
 
 @kernel
 def solve_fields(
-    noise: Array, places: Indices, shape: Indices, operator: Operator, quarters: int,
-    readout: Readout, space: Array, fields: Array,
-) -> None:  # fmt: skip
+    noise: Array,
+    places: Indices,
+    shape: Indices,
+    operator: Operator,
+    quarters: int,
+    readout: Readout,
+    space: Array,
+    fields: Array,
+) -> None:
     """Write each member's field at the readout's points into ``fields``.
 
     ``noise`` is white noise on the grid or, if there are ``places``, those modes' coefficients.
     """
-    cells = np.prod(shape)
+    cells = int(np.prod(shape))
     grid = vectors(space)
     eigenvalues = advance(grid, cells)
     work = advance(eigenvalues, shape.sum())

@@ -43,13 +43,17 @@ class Priors(Blocks):
 
     def __init__(self, priors: Mapping[str, Any], *, initial_ensemble: Path | None = None) -> None:
         for name in priors:
-            require(isinstance(name, str) and name, "priors", name, "named by text; put it in quotes")
+            require(
+                isinstance(name, str) and name, "priors", name, "named by text; put it in quotes"
+            )
         with under("priors"):
             parsed = {name: _parse(name, given) for name, given in priors.items()}
         self._fixed = {name: part for name, part in parsed.items() if not isinstance(part, Block)}
         self._names = list(priors)
         super().__init__({name: part for name, part in parsed.items() if name not in self._fixed})
-        require(self.size, "priors", dict(priors), "given at least one parameter with a distribution")
+        require(
+            self.size, "priors", dict(priors), "given at least one parameter with a distribution"
+        )
         self._file = None if initial_ensemble is None else Path(initial_ensemble)
         self._initial = None if self._file is None else self._read(self._file)
 
@@ -76,7 +80,11 @@ class Priors(Blocks):
     def summarise(self, ensemble: Array) -> dict[str, Any]:
         """Return the mean and standard deviation of each field, to be stored with a result."""
         fields = [
-            {"name": name, "mean": (values := part(own)).mean(axis=0), "sd": values.std(axis=0, ddof=1)}
+            {
+                "name": name,
+                "mean": (values := part(own)).mean(axis=0),
+                "sd": values.std(axis=0, ddof=1),
+            }
             for name, part, own in self._split(ensemble)
             if not isinstance(part, Inferred)
         ]
@@ -110,7 +118,9 @@ def _parse(name: str, given: Any) -> Any:
         given = given["value"]
     if isinstance(given, Mapping) and given.get("distribution") == "matern":
         with under(name):
-            return _matern({k: v for k, v in given.items() if k != "distribution" and v is not None})
+            return _matern(
+                {k: v for k, v in given.items() if k != "distribution" and v is not None}
+            )
     if isinstance(given, Mapping) or hasattr(given, "dist"):
         return parse_prior(name, given)
     return given.tolist() if isinstance(given, np.ndarray) else given
@@ -124,7 +134,7 @@ def _matern(arguments: dict[str, Any]) -> Block:
     known = set(signature(MaternField).parameters) - {"points", "taper", "wall_distance"}
     for key in arguments.keys() - known:
         raise ArgumentError(f"{key} is not an argument of matern. {suggestion(key, known)}")
-    return MaternField(**{"L1": None, "keep_to_support": True} | arguments)
+    return MaternField(**dict[str, Any](L1=None, keep_to_support=True) | arguments)
 
 
 def _read_members(path: Path, variables: list[str], names: list[str]) -> tuple[Array, list[str]]:

@@ -54,21 +54,31 @@ class WhittleMatern:
         fields = np.empty((len(noise), len(self._readout.cells)))
         space = scratch(space_needed(self._shape))
         solve_fields(
-            noise, self._places, self._shape, operator, int(quarters[0]) if whole else 0,
-            self._readout, space, fields,
-        )  # fmt: skip
+            noise,
+            self._places,
+            self._shape,
+            operator,
+            int(quarters[0]) if whole else 0,
+            self._readout,
+            space,
+            fields,
+        )
         return fields
 
     def _operator(self, nu: Array, sigma: Array, lengths: Array) -> Operator:
         in_cells = lengths / self._spacing
-        tangent = np.hstack([
-            half_angle_tangents(n, 1 / (2 * self._robin * length))
-            for n, length in zip(self._shape, in_cells.T, strict=True)
-        ])  # fmt: skip
+        tangent = np.hstack(
+            [
+                half_angle_tangents(n, 1 / (2 * self._robin * length))
+                for n, length in zip(self._shape, in_cells.T, strict=True)
+            ]
+        )
         cosine = 1 / np.sqrt(1 + tangent**2)
         sine = tangent * cosine
         eigenvalue = (2 * np.repeat(in_cells, self._shape, axis=1) * sine) ** 2
         half_d = len(self._shape) / 2
-        amplitude = sigma * np.sqrt((4 * np.pi) ** half_d * poch(nu, half_d) * in_cells.prod(axis=1))
+        amplitude = sigma * np.sqrt(
+            (4 * np.pi) ** half_d * poch(nu, half_d) * in_cells.prod(axis=1)
+        )
         columns = (column.reshape(-1, 1) for column in (amplitude, (nu + half_d) / 2))
         return Operator(cosine, sine, eigenvalue, *columns)

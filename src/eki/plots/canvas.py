@@ -26,6 +26,11 @@ def pixel_centres(count: int, extent: tuple[float, ...]) -> tuple[Array, Array]:
     return x, y
 
 
+def locate(triangulation: Triangulation, x: Array, y: Array) -> Indices:
+    """Return the triangle that holds each point, or -1."""
+    return np.asarray(triangulation.get_trifinder()(x, y))
+
+
 class Canvas:
     """A run's mesh, if it has one. Fields are drawn as images, which keeps PDFs small."""
 
@@ -37,7 +42,8 @@ class Canvas:
     @cached_property
     def triangulation(self) -> Triangulation:
         assert self.mesh is not None
-        return Triangulation(*self.mesh["points"].T, self.mesh["triangles"])
+        x, y = self.mesh["points"].T
+        return Triangulation(x, y, self.mesh["triangles"])
 
     @cached_property
     def extent(self) -> tuple[float, float, float, float]:
@@ -46,7 +52,7 @@ class Canvas:
 
     @cached_property
     def _element_of_pixel(self) -> Indices:
-        return np.asarray(self.triangulation.get_trifinder()(*pixel_centres(_PIXELS, self.extent)))
+        return locate(self.triangulation, *pixel_centres(_PIXELS, self.extent))
 
     def show(self, axes: Axes, values: Array, norm: Normalize, colours: str) -> Any:
         """Return the image, or None for a line."""
@@ -68,16 +74,20 @@ class Canvas:
 
 
 def log_colour_bar(figure: Figure, image: Any, axes: Any, label: str) -> None:
-    bar = figure.colorbar(image, ax=axes, label=label, shrink=0.85, aspect=14 * len(np.atleast_2d(axes)), pad=0.02)
+    bar = figure.colorbar(
+        image, ax=axes, label=label, shrink=0.85, aspect=14 * len(np.atleast_2d(axes)), pad=0.02
+    )
     ratio = image.norm.vmax / image.norm.vmin
     if ratio > 3:
         bar.set_ticks(LogLocator(subs=(1, 2, 5) if ratio < 300 else (1,)))
     bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}"))
-    bar.ax.yaxis.set_minor_formatter(NullFormatter() if ratio > 3 else FuncFormatter(lambda v, _: f"{v:.3g}"))
+    bar.ax.yaxis.set_minor_formatter(
+        NullFormatter() if ratio > 3 else FuncFormatter(lambda v, _: f"{v:.3g}")
+    )
 
 
 def field_figure(fields: list[list[Panel]], level_sets: list[list[Panel]]) -> Figure:
-    """Draw rows of fields on one logarithmic scale, above rows of level-set functions on another."""
+    """Draw rows of fields on one logarithmic scale, above level-set functions on another."""
     rows = fields + level_sets
     figure, axes = panels(len(rows), max(map(len, rows)), 1.85, 1.9)
     for own, grid in (fields, axes[: len(fields)]), (level_sets, axes[len(fields) :]):
@@ -98,5 +108,7 @@ def field_figure(fields: list[list[Panel]], level_sets: list[list[Panel]]) -> Fi
             log_colour_bar(figure, image, grid, canvas.label)
         elif image is not None:
             label = canvas.label if own is fields else "level-set function"
-            figure.colorbar(image, ax=grid, label=label, shrink=0.85, aspect=14 * len(grid), pad=0.02)
+            figure.colorbar(
+                image, ax=grid, label=label, shrink=0.85, aspect=14 * len(grid), pad=0.02
+            )
     return figure

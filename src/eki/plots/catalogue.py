@@ -13,7 +13,13 @@ from eki.results.search import find_runs, setting_key
 
 Item = TypeVar("Item")
 
-_RULE_NAMES = {"dmc": "DMC", "lm": "LM", "ess": "ESS", "es_mda": "ES-MDA", "lm_tempered": "tempered LM"}
+_RULE_NAMES = {
+    "dmc": "DMC",
+    "lm": "LM",
+    "ess": "ESS",
+    "es_mda": "ES-MDA",
+    "lm_tempered": "tempered LM",
+}
 _SYMBOLS = {"rho": "\N{GREEK SMALL LETTER RHO}"}
 _METHOD = ("J", "regulariser", "update")
 
@@ -39,11 +45,15 @@ class Setting:
 
     @property
     def keys(self) -> dict[str, Any]:
-        return {key: value for key, value in self.runs[0].settings.items() if key not in ("seed", "rho")}
+        return {
+            key: value for key, value in self.runs[0].settings.items() if key not in ("seed", "rho")
+        }
 
     def finals(self, measure: str, runs: list[Run] | None = None) -> Array:
         """Return a measure's last value for each converged run, or for those given."""
-        return np.array([getattr(run, measure)[-1] for run in (self.converged if runs is None else runs)])
+        return np.array(
+            [getattr(run, measure)[-1] for run in (self.converged if runs is None else runs)]
+        )
 
 
 @dataclass(frozen=True)
@@ -70,7 +80,9 @@ def collect(folders: Iterable[Path]) -> tuple[list[Setting], list[str]]:
     copies = grouped(found.values(), lambda run: (setting_key(run.settings), run.seed))
     if repeats := sum(len(same) - 1 for same in copies):
         notes.append(f"{repeats} runs repeat another's settings and seed, and are counted once.")
-    unique = [max(same, key=lambda run: (run.status == "converged", run.iterations)) for same in copies]
+    unique = [
+        max(same, key=lambda run: (run.status == "converged", run.iterations)) for same in copies
+    ]
     unique.sort(key=lambda run: run.seed)
     settings = [Setting(runs) for runs in grouped(unique, lambda run: setting_key(run.settings))]
     return sorted(settings, key=_order), list(dict.fromkeys(notes))
@@ -87,7 +99,13 @@ def _order(setting: Setting) -> list[Any]:
     run = setting.runs[0]
     values = [value for _, value in sorted(setting.keys.items())]
     ranked = [(0, v, "") if isinstance(v, int | float) else (1, 0, str(v)) for v in values]
-    return [run.experiment != "eit_smooth", run.experiment, run.regulariser != "dmc", run.regulariser, ranked]
+    return [
+        run.experiment != "eit_smooth",
+        run.experiment,
+        run.regulariser != "dmc",
+        run.regulariser,
+        ranked,
+    ]
 
 
 def varying(settings: list[Setting]) -> list[str]:
@@ -110,7 +128,9 @@ def labels(settings: list[Setting]) -> list[str]:
         alike = [s for s in settings if all(s.keys.get(k) == setting.keys.get(k) for k in choices)]
         needed = {*choices, *varying(alike), "J", "regulariser.rho", "experiment"}
         brief.append(label(setting, [k for k in keys if k in needed and not k.endswith(")")]))
-    return brief if len(set(brief)) == len(brief) else [label(setting, keys) for setting in settings]
+    return (
+        brief if len(set(brief)) == len(brief) else [label(setting, keys) for setting in settings]
+    )
 
 
 def label(setting: Setting, keys: Iterable[str]) -> str:
@@ -144,11 +164,20 @@ def series_of(settings: list[Setting]) -> list[Series]:
 
 
 def representatives(settings: list[Setting]) -> list[Setting]:
-    """Return, for each distinct problem, the setting to show in detail: the paper's if it is there."""
+    """Return, for each distinct problem, the setting to show in detail: the paper's, if any."""
     problems = grouped(
-        settings, lambda s: repr([item for item in sorted(s.keys.items()) if _axis(item[0]) not in _METHOD])
+        settings,
+        lambda s: repr([item for item in sorted(s.keys.items()) if _axis(item[0]) not in _METHOD]),
     )
     return [
-        max(same, key=lambda s: (bool(s.with_results), s.first.regulariser == "dmc", s.first.J == 200, len(s.runs)))
+        max(
+            same,
+            key=lambda s: (
+                bool(s.with_results),
+                s.first.regulariser == "dmc",
+                s.first.J == 200,
+                len(s.runs),
+            ),
+        )
         for same in problems
     ]

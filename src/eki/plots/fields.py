@@ -59,9 +59,17 @@ def estimate_by_iteration(run: Run) -> Figure:
 
 
 def estimates(series: Series) -> Figure:
-    shown = [(name, s.first) for name, s in zip(series.labels, series.settings, strict=True) if s.with_results]
+    shown = [
+        (name, s.first)
+        for name, s in zip(series.labels, series.settings, strict=True)
+        if s.with_results
+    ]
     found = [
-        (name + f", {run.status}" * (run.status != "converged"), Canvas(run), run.read("estimate", -1))
+        (
+            name + f", {run.status}" * (run.status != "converged"),
+            Canvas(run),
+            run.read("estimate", -1),
+        )
         for name, run in shown
     ]
     return _estimates(found, [run for _, run in shown])
@@ -70,7 +78,9 @@ def estimates(series: Series) -> Figure:
 def _estimates(found: list[tuple[str, Canvas, dict[str, Any]]], runs: list[Run]) -> Figure:
     """The truth goes last, or each of them if the runs do not share one."""
     fields = [(title, canvas, stored["field"]) for title, canvas, stored in found]
-    level_sets = [(t, canvas, stored["level_set"]) for t, canvas, stored in found if "level_set" in stored]
+    level_sets = [
+        (t, canvas, stored["level_set"]) for t, canvas, stored in found if "level_set" in stored
+    ]
     truths = {repr(run.config["data"].get("truth")): run for run in runs}
     for number, run in enumerate(truths.values(), start=1):
         if (truth := run.read("data/truth")) is not None:

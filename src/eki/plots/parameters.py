@@ -24,7 +24,9 @@ def _mark_truth(axes: Axes, run: Run, name: str, vertical: bool) -> None:
 
 
 def _legend(figure: Figure) -> None:
-    found = {k: v for axes in figure.axes for v, k in zip(*axes.get_legend_handles_labels(), strict=True)}
+    found = {
+        k: v for axes in figure.axes for v, k in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
     figure.legend(found.values(), found.keys(), loc="outside upper center", ncols=4)
 
 
@@ -34,7 +36,9 @@ def _spans_decades(*samples: Array) -> bool:
 
 
 def scalar_means(run: Run) -> Figure:
-    chosen = np.unique(np.linspace(0, run.iterations, _MOST_ITERATIONS).round().astype(int)).tolist()
+    chosen = np.unique(
+        np.linspace(0, run.iterations, _MOST_ITERATIONS).round().astype(int)
+    ).tolist()
     history = [_scalars(run, n) for n in chosen]
     figure, axes = wrapped(len(history[0]), 5, 2.2, 2.1)
     for name, one in zip(history[0], axes, strict=True):
@@ -69,7 +73,15 @@ def _densities(axes: Axes, prior: Array, final: Array) -> None:
         pad = max(1e-9 * abs(ends[0]), 1e-300) if ends[1] - ends[0] <= 1e-9 * abs(ends[0]) else 0
         counts, edges = np.histogram(spaced, bins, (ends[0] - pad, ends[1] + pad))
         edges, heights = np.exp(edges) if logarithmic else edges, counts / max(counts.max(), 1)
-        axes.stairs(heights, edges, fill=True, facecolor=(colour, 0.4), edgecolor=colour, linewidth=1, label=label)
+        axes.stairs(
+            heights,
+            edges,
+            fill=True,
+            facecolor=(colour, 0.4),
+            edgecolor=colour,
+            linewidth=1,
+            label=label,
+        )
     axes.set_xscale("log" if logarithmic else "linear")
 
 
@@ -99,9 +111,20 @@ def predictions(run: Run) -> Figure:
     prior, final = run.read("predictions", 0)[:, shown], run.read("predictions", -1)[:, shown]
     figure, ((top,), (bottom,)) = panels(2, 1, 6.6, 2.2, sharex=True, height_ratios=[2, 1])
     width = min(12, 300 / len(y))
-    top.vlines(index, prior[1], prior[3], ORANGE, alpha=0.45, linewidth=width, label="prior, 5% to 95%")
+    top.vlines(
+        index, prior[1], prior[3], ORANGE, alpha=0.45, linewidth=width, label="prior, 5% to 95%"
+    )
     top.vlines(index, final[1], final[3], BLUE, linewidth=width, label="final, 5% to 95%")
-    top.errorbar(index, y, 2 * sd, fmt=".", color="black", markersize=3, linewidth=0.6, label="data \u00b1 2 sd")
+    top.errorbar(
+        index,
+        y,
+        2 * sd,
+        fmt=".",
+        color="black",
+        markersize=3,
+        linewidth=0.6,
+        label="data \u00b1 2 sd",
+    )
     # A wide prior must not flatten the data.
     low, high = np.nanmin([y - 3 * sd, final[1]]), np.nanmax([y + 3 * sd, final[3]])
     reach = top.get_ylim()

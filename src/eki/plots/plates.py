@@ -8,6 +8,7 @@ import numpy as np
 from eki.plots import fields, parameters, statistics, tank
 from eki.plots.catalogue import Series, Setting, grouped, label, labels, representatives, series_of
 from eki.plots.style import Plate
+from eki.plots.tank_image import TankImage
 
 _NOISE = "The dotted red line is the noise level."
 
@@ -15,10 +16,12 @@ _NOISE = "The dotted red line is the noise level."
 def overview(settings: list[Setting]) -> Iterator[Plate]:
     known = [s.first for s in settings if s.first.read("data/truth") is not None]
     for runs in grouped(known, lambda run: run.config["forward"]["_target_"]):
-        distinct = [same[0] for same in grouped(runs, lambda r: repr(r.config["data"].get("truth")))]
+        distinct = [
+            same[0] for same in grouped(runs, lambda r: repr(r.config["data"].get("truth")))
+        ]
         yield Plate(
             "truths_and_mesh",
-            "The true fields, and the mesh on which the data were made, with its electrodes or wells.",
+            "The true fields, and the mesh that made the data, with its electrodes or wells.",
             partial(fields.truths_and_mesh, distinct),
         )
 
@@ -35,7 +38,11 @@ def of_experiment(settings: list[Setting], notes: list[str]) -> Iterator[Plate]:
             notes.append(f"{experiment}, {name}: no figures of its own, because every run failed.")
             continue
         for plate in _details(setting, notes):
-            yield Plate(plate.name + f"_{name}" * (len(chosen) > 1), f"{name}. " * (len(chosen) > 1) + plate.caption, plate.draw)
+            yield Plate(
+                plate.name + f"_{name}" * (len(chosen) > 1),
+                f"{name}. " * (len(chosen) > 1) + plate.caption,
+                plate.draw,
+            )
     if len(chosen) < len(settings):
         shown = label(chosen[0], ["regulariser", "regulariser.rho", "J"])
         notes.append(
@@ -50,7 +57,9 @@ def _comparisons(series: Series) -> Iterator[Plate]:
     by = f"by {axis}" + f" ({series.context})" * bool(series.context)
     usable = [setting for setting in series.settings if setting.with_results]
     if all(setting.first.read("estimate", -1) for setting in usable):
-        caption = f"The final estimate {by}, for one seed of each, with the truth where it is known."
+        caption = (
+            f"The final estimate {by}, for one seed of each, with the truth where it is known."
+        )
         yield Plate(f"estimates_{suffix}", caption, partial(fields.estimates, series))
     if len(series.settings) == len(usable[0].runs) == 1:
         return
@@ -58,7 +67,9 @@ def _comparisons(series: Series) -> Iterator[Plate]:
     caption = f"Final error, where a truth is known, and data misfit {by}, over seeds. {_NOISE}"
     yield Plate(f"boxplots_{suffix}", caption, partial(statistics.boxplots, series, misfits))
     if axis in ("rule", "setting"):
-        caption = f"The regularisation parameter against iteration, {by}. Faint lines are other seeds."
+        caption = (
+            f"The regularisation parameter against iteration, {by}. Faint lines are other seeds."
+        )
         yield Plate(f"alpha_{suffix}", caption, partial(statistics.alphas, series))
 
 
@@ -68,12 +79,16 @@ def _details(setting: Setting, notes: list[str]) -> Iterator[Plate]:
     which = f"({method}, seed {run.seed})"
     ended = run.status != "running"
     if not ended:
-        notes.append(f"{run.path}: still running, so there are no final members or predictions to draw.")
+        notes.append(
+            f"{run.path}: still running, so there are no final members or predictions to draw."
+        )
     if ended and run.read("data/tank") is not None:
         caption = f"The tank from above, and how likely each pixel is to be an object ({method})."
         finished = [other for other in setting.with_results if other.status != "running"]
-        yield Plate("reconstruction", caption, lambda: tank.reconstruction(tank.TankImage(finished)))
-        yield Plate("voltages", f"Measured against predicted readings {which}.", partial(tank.voltages, run))
+        yield Plate("reconstruction", caption, lambda: tank.reconstruction(TankImage(finished)))
+        yield Plate(
+            "voltages", f"Measured against predicted readings {which}.", partial(tank.voltages, run)
+        )
     elif ended:
         caption = f"The members' predictions against the data, and the final residuals {which}."
         yield Plate("predictions", caption, partial(parameters.predictions, run))
@@ -82,21 +97,27 @@ def _details(setting: Setting, notes: list[str]) -> Iterator[Plate]:
         stages = {"prior": 0} | ({"final": -1} if ended else {})
         apart = "level_set" in first
         for own in [{stage: n} for stage, n in stages.items()] if apart else [stages]:
-            caption = f"Members of the {' and '.join(own)} ensemble{', above their level-set functions' * apart} {which}."
+            caption = f"Members of the {' and '.join(own)} ensemble {which}."
+            caption += " Below are their level-set functions." * apart
             yield Plate(f"members_{'_and_'.join(own)}", caption, partial(fields.members, run, own))
         caption = f"The estimate as the iterations go on {which}."
         yield Plate("estimate_by_iteration", caption, partial(fields.estimate_by_iteration, run))
     if ended and run.read("summary/fields", -1):
-        yield Plate("fields", f"The final ensemble's fields {which}.", partial(fields.named_fields, run))
+        yield Plate(
+            "fields", f"The final ensemble's fields {which}.", partial(fields.named_fields, run)
+        )
 
     known = "Error and data misfit" if np.isfinite(run.error).any() else "Data misfit"
-    caption = f"{known} against iteration, for each of {len(setting.runs)} seeds ({method}). {_NOISE}"
+    caption = (
+        f"{known} against iteration, for each of {len(setting.runs)} seeds ({method}). {_NOISE}"
+    )
     yield Plate("histories", caption, partial(statistics.histories, setting))
     if not (count := len(run.read("scalar_names") or ())):
         return
     if count > parameters.MOST_PAIRED:
         notes.append(
-            f"{run.experiment}: of {count} scalars, the pairs plot has the first {parameters.MOST_PAIRED}, "
+            f"{run.experiment}: of {count} scalars, the pairs plot has "
+            f"the first {parameters.MOST_PAIRED}, "
             f"and other figures up to {parameters.MOST_SCALARS}. parameters.csv has them all."
         )
     caption = f"The inferred scalars against iteration {which}."
@@ -104,4 +125,8 @@ def _details(setting: Setting, notes: list[str]) -> Iterator[Plate]:
     caption = f"The scalars' prior and {'final' if ended else 'latest'} densities {which}."
     yield Plate("scalar_densities", caption, partial(parameters.densities, run))
     if count > 1:
-        yield Plate("pairs", f"The last ensemble's scalars, in pairs {which}.", partial(parameters.pairs, run))
+        yield Plate(
+            "pairs",
+            f"The last ensemble's scalars, in pairs {which}.",
+            partial(parameters.pairs, run),
+        )

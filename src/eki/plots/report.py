@@ -34,7 +34,7 @@ def write_report(settings: list[Setting], notes: list[str], out: Path) -> None:
     wanted = [("", plates.overview(settings))]
     wanted += [(own[0].first.experiment, plates.of_experiment(own, notes)) for own in experiments]
     taken: Counter[str] = Counter()
-    sections = [
+    sections: list[dict[str, Any]] = [
         {"number": number, "title": title, "figures": _draw(title, own, out, taken, notes)}
         for number, (title, own) in enumerate(wanted)
     ]
@@ -43,24 +43,36 @@ def write_report(settings: list[Setting], notes: list[str], out: Path) -> None:
         for own in experiments
         for name, setting in zip(labels(own), own, strict=True)
     ]
-    found = [f"{name}, {warning}" for name, setting in named for warning in diagnose_all(setting.runs)]
+    found = [
+        f"{name}, {warning}" for name, setting in named for warning in diagnose_all(setting.runs)
+    ]
     detailed = [setting for own in experiments for setting in representatives(own)]
     template = files("eki.plots").joinpath("report.html.j2").read_text(encoding="utf-8")
-    page = jinja2.Environment(autoescape=True).from_string(template).render(
-        summary=_summary(settings),
-        warnings=found,
-        notes=notes,
-        tables=[(table.caption, table.cells) for table in tables]
-        + [t for name, s in named if s in detailed and (t := _parameter_table(name, s))],
-        sections=sections,
-        settings=[(name, _settings_table(setting)) for name, setting in named],
+    page = (
+        jinja2.Environment(autoescape=True)
+        .from_string(template)
+        .render(
+            summary=_summary(settings),
+            warnings=found,
+            notes=notes,
+            tables=[(table.caption, table.cells) for table in tables]
+            + [t for name, s in named if s in detailed and (t := _parameter_table(name, s))],
+            sections=sections,
+            settings=[(name, _settings_table(setting)) for name, setting in named],
+        )
     )
     write_text(out / "report.html", page)
     for note in notes:
         log.info("Skipped: %s", note)
     for warning in found:
         log.warning("%s", warning)
-    log.info("%s Wrote %d figures, %d tables and %s", _summary(settings), sum(len(s["figures"]) for s in sections), len(tables), out / "report.html")
+    log.info(
+        "%s Wrote %d figures, %d tables and %s",
+        _summary(settings),
+        sum(len(s["figures"]) for s in sections),
+        len(tables),
+        out / "report.html",
+    )
 
 
 def _draw(
@@ -68,7 +80,9 @@ def _draw(
 ) -> list[dict[str, Any]]:
     drawn = []
     for plate in wanted:
-        name = "_".join(safe_name(part) for part in (title, plate.name.replace("\u03c1", "rho")) if part)
+        name = "_".join(
+            safe_name(part) for part in (title, plate.name.replace("\u03c1", "rho")) if part
+        )
         taken[name.lower()] += 1
         name += f"_{taken[name.lower()]}" * (taken[name.lower()] > 1)
         path = out / "figures" / f"{name}.png"
@@ -90,7 +104,10 @@ def _summary(settings: list[Setting]) -> str:
 
 def _parameter_table(name: str, setting: Setting) -> tuple[str, list[list[str]]] | None:
     rows = list(parameter_rows(setting.first))[:_MOST_PARAMETERS]
-    cells = [[row["name"], *(f"{row[k]:.4g}" for k in ("mean", "sd", "q05", "q50", "q95"))] for row in rows]
+    cells = [
+        [row["name"], *(f"{row[k]:.4g}" for k in ("mean", "sd", "q05", "q50", "q95"))]
+        for row in rows
+    ]
     header = ["parameter", "mean", "sd", "5%", "median", "95%"]
     return (f"Scalars of {name}, seed {setting.first.seed}.", [header, *cells]) if cells else None
 

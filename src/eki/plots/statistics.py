@@ -35,28 +35,45 @@ def boxplots(series: Series, misfits: tuple[str, ...]) -> Figure:
             one.set_yscale("log")
 
     handles: list[Patch | Line2D] = [
-        Patch(color=colour, alpha=0.6, label=MEASURE_NAMES[m]) for m, colour in zip(misfits, COLOURS, strict=False)
+        Patch(color=colour, alpha=0.6, label=MEASURE_NAMES[m])
+        for m, colour in zip(misfits, COLOURS, strict=False)
     ]
     for level in {setting.first.noise_level for setting in settings}:
         noise_line(axes[-1], level)
     handles.append(axes[-1].lines[-1])
     if any(len(s.converged) < len(s.with_results) for s in settings):
-        handles.append(Line2D([], [], marker="x", color="black", linestyle="", label="not converged"))
-    axes[-1].legend(handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, columnspacing=1, handlelength=1.3)
+        handles.append(
+            Line2D([], [], marker="x", color="black", linestyle="", label="not converged")
+        )
+    axes[-1].legend(
+        handles=handles,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=5,
+        columnspacing=1,
+        handlelength=1.3,
+    )
     return figure
 
 
-def _box(axes: Axes, setting: Setting, measure: str, place: float, width: float, colour: str) -> None:
+def _box(
+    axes: Axes, setting: Setting, measure: str, place: float, width: float, colour: str
+) -> None:
     values = setting.finals(measure)
     values = values[np.isfinite(values)]
     if len(values) == 1:
         axes.plot(place, values[0], "o", color=colour)
     elif len(values):
         axes.boxplot(
-            values, positions=[place], widths=width, patch_artist=True, manage_ticks=False,
-            boxprops={"facecolor": (colour, 0.6)}, medianprops={"color": "black"},
+            values,
+            positions=[place],
+            widths=width,
+            patch_artist=True,
+            manage_ticks=False,
+            boxprops={"facecolor": (colour, 0.6)},
+            medianprops={"color": "black"},
             flierprops={"markersize": 3},
-        )  # fmt: skip
+        )
     others = setting.finals(measure, [r for r in setting.with_results if r.status != "converged"])
     axes.plot(np.full(len(others), place + 0.7 * width), others, "x", color="black", markersize=4)
 
@@ -70,9 +87,15 @@ def histories(setting: Setting) -> Figure:
             kind = "converged" if run.status == "converged" else "not converged"
             colour, dashes = (BLUE, "-") if kind == "converged" else (ORANGE, "--")
             one.plot(
-                getattr(run, measure), dashes, marker=".", markersize=3, color=colour, linewidth=0.8,
-                alpha=max(0.4, 1 / len(setting.runs)), label=None if kind in named else kind,
-            )  # fmt: skip
+                getattr(run, measure),
+                dashes,
+                marker=".",
+                markersize=3,
+                color=colour,
+                linewidth=0.8,
+                alpha=max(0.4, 1 / len(setting.runs)),
+                label=None if kind in named else kind,
+            )
             named.add(kind)
         by_iteration(one, MEASURE_NAMES[measure])
     axes[-1].set_yscale("log")
@@ -89,7 +112,9 @@ def alphas(series: Series) -> Figure:
         colour, dashes = COLOURS[index % len(COLOURS)], DASHES[index % len(DASHES)]
         for run in setting.runs:
             axes.plot(np.log10(run.alpha), color=colour, linewidth=0.5, alpha=0.12)
-        handles += axes.plot(np.log10(setting.first.alpha), dashes, marker=".", color=colour, zorder=3)
+        handles += axes.plot(
+            np.log10(setting.first.alpha), dashes, marker=".", color=colour, zorder=3
+        )
     by_iteration(axes, r"$\log_{10} \alpha_n$")
     figure.legend(handles, [f" {plain(name)}" for name in series.labels], loc="outside right upper")
     return figure

@@ -40,7 +40,9 @@ class Plate:
     draw: Callable[[], Figure]
 
 
-def panels(rows: int, columns: int, width: float, height: float, **options: Any) -> tuple[Figure, Any]:
+def panels(
+    rows: int, columns: int, width: float, height: float, **options: Any
+) -> tuple[Figure, Any]:
     """Return a figure and its (rows, columns) axes, each of about this size in inches."""
     figure = Figure(figsize=(columns * width + 0.9, rows * height + 0.5), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)

@@ -13,17 +13,31 @@ from eki.inversion.checks import Array
 from eki.plots.catalogue import Setting, grouped, label, varying
 
 # Iglesias and Yang's Tables 1 and 2, as mean and standard deviation, by (rule, J, rho).
-_ROWS = [("dmc", J, None) for J in (100, 200, 400, 800)] + [("lm", 200, r) for r in (0.5, 0.6, 0.7, 0.8)]
+_ROWS: list[tuple[str, int, float | None]] = [("dmc", J, None) for J in (100, 200, 400, 800)] + [
+    ("lm", 200, r) for r in (0.5, 0.6, 0.7, 0.8)
+]
 _PUBLISHED = {
     "eit_smooth": [
-        (10.00, 0.53), (10.00, 0.00), (10.30, 0.47), (11.03, 0.18),
-        (8.57, 0.50), (10.53, 0.51), (14.40, 0.56), (21.80, 0.76),
+        (10.00, 0.53),
+        (10.00, 0.00),
+        (10.30, 0.47),
+        (11.03, 0.18),
+        (8.57, 0.50),
+        (10.53, 0.51),
+        (14.40, 0.56),
+        (21.80, 0.76),
     ],
     "eit_level_set": [
-        (13.20, 2.50), (12.83, 0.59), (14.53, 0.63), (16.87, 0.51),
-        (10.30, 0.79), (14.10, 1.79), (20.03, 1.45), (32.53, 2.65),
+        (13.20, 2.50),
+        (12.83, 0.59),
+        (14.53, 0.63),
+        (16.87, 0.51),
+        (10.30, 0.79),
+        (14.10, 1.79),
+        (20.03, 1.45),
+        (32.53, 2.65),
     ],
-}  # fmt: skip
+}
 _TABLES = {
     "dmc": ("table_1_dmc", "Table 1. Iterations with the data misfit controller."),
     "lm": ("table_2_lm", "Table 2. Iterations with the Levenberg-Marquardt rule."),
@@ -31,10 +45,19 @@ _TABLES = {
 }
 _ONLY_CONVERGED = "Means and standard deviations are over the runs that converged."
 _LATEX = {
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
-    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}",
-    "\u00b1": r"$\pm$", "\u03c1": r"$\rho$", **{mark: "\\" + mark for mark in "&%$#_{}"},
-}  # fmt: skip
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "\u00b1": r"$\pm$",
+    "\u03c1": r"$\rho$",
+    **{mark: "\\" + mark for mark in "&%$#_{}"},
+}
 
 
 @dataclass(frozen=True)
@@ -59,7 +82,15 @@ class Table:
         write_text(folder / f"{self.name}.md", f"{self.caption}\n\n{body}")
         lines = [" & ".join(map(_latex, row)) + r" \\" for row in (header, *rows)]
         opening = rf"\begin{{tabular}}{{{'l' * len(header)}}}"
-        latex = [f"% {self.caption}", opening, r"\hline", lines[0], r"\hline", *lines[1:], r"\hline"]
+        latex = [
+            f"% {self.caption}",
+            opening,
+            r"\hline",
+            lines[0],
+            r"\hline",
+            *lines[1:],
+            r"\hline",
+        ]
         write_text(folder / f"{self.name}.tex", "\n".join([*latex, r"\end{tabular}", ""]))
 
 

@@ -21,7 +21,9 @@ def reconstruction(image: TankImage) -> Figure:
     conductivity = np.ma.array(image.conductivity, mask=outside)
     water = float(np.median(image.conductivity[image.inside]))
     reach = max(conductivity.max() / water, water / conductivity.min(), 2)
-    shown = axes[0].imshow(conductivity, "RdBu_r", LogNorm(water / reach, water * reach), extent=extent)
+    shown = axes[0].imshow(
+        conductivity, "RdBu_r", LogNorm(water / reach, water * reach), extent=extent
+    )
     log_colour_bar(figure, shown, axes[0], f"conductivity ({image.tank['unit']})")
     axes[0].set(title="Reconstruction, from above", ylabel="y (m)")
     for kind, name, colours in (1, "resistive", "Blues"), (2, "conductive", "Reds"):
@@ -30,7 +32,9 @@ def reconstruction(image: TankImage) -> Figure:
         figure.colorbar(shown, ax=axes[kind], label="probability", shrink=0.85, aspect=14, pad=0.02)
         axes[kind].set_title(f"Probability that a pixel is {name}")
         if (found := image.classes == kind).any():
-            axes[0].contour(found, [0.5], colors="black", linewidths=0.7, extent=extent, origin="upper")
+            axes[0].contour(
+                found, [0.5], colors="black", linewidths=0.7, extent=extent, origin="upper"
+            )
     for one in axes:
         _rim(one, image)
     return figure
@@ -42,7 +46,7 @@ def _rim(axes: Axes, image: TankImage) -> None:
     points, triangulation = centre + radius * mesh["points"], image.canvas.triangulation
     element, side = np.nonzero(triangulation.neighbors < 0)
     edges = [triangulation.triangles[element, (side + end) % 3] for end in (0, 1)]
-    axes.add_collection(LineCollection(points[np.transpose(edges)], colors="0.5", linewidths=0.6))  # type: ignore[arg-type]
+    axes.add_collection(LineCollection(points[np.transpose(edges)], colors="0.5", linewidths=0.6))
     for electrode, used in enumerate(image.tank["electrode_used"]):
         ends = points[mesh["electrode_edges"][mesh["electrode_of_edge"] == electrode]]
         colour, middle = "black" if used else "0.7", ends.mean(axis=(0, 1)) - centre
@@ -57,7 +61,9 @@ def _rim(axes: Axes, image: TankImage) -> None:
 def voltages(run: Run) -> Figure:
     predicted, empty = run.read("predictions", -1)[2], run.read("data/tank/empty")
     figure, (axes,) = panels(1, 2, 3.3, 3.1)
-    for one, base, what in zip(axes, (0, empty), ("reading", "change from the empty tank"), strict=True):
+    for one, base, what in zip(
+        axes, (0, empty), ("reading", "change from the empty tank"), strict=True
+    ):
         one.plot(run.y - base, predicted - base, ".", color=BLUE, markersize=2, rasterized=True)
         one.axline((0, 0), slope=1, color="black", linewidth=0.6)
         one.set(xlabel="measured (V)", ylabel="predicted (V)", title=what.capitalize())

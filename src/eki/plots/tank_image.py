@@ -5,7 +5,7 @@ from matplotlib.tri import Triangulation
 from scipy import ndimage, sparse
 
 from eki.inversion.checks import Array
-from eki.plots.canvas import Canvas, pixel_centres
+from eki.plots.canvas import Canvas, locate, pixel_centres
 from eki.results.reader import Run
 
 PIXELS = 256
@@ -28,7 +28,7 @@ class TankImage:
         self.run, self.canvas = runs[0], Canvas(runs[0])
         self.tank = runs[0].read("data/tank")
         x, y = pixel_centres(PIXELS, EXTENT)
-        self.inside = self.canvas.triangulation.get_trifinder()(x, y) >= 0
+        self.inside = locate(self.canvas.triangulation, x, y) >= 0
         interpolate = self._interpolation(x[self.inside], y[self.inside])
 
         votes, logarithms = [], []
@@ -59,14 +59,16 @@ class TankImage:
         mesh = self.canvas.triangulation
         centres = np.column_stack([mesh.x[mesh.triangles].mean(1), mesh.y[mesh.triangles].mean(1)])
         dual = Triangulation(*centres.T)
-        found = dual.get_trifinder()(x, y)
+        found = locate(dual, x, y)
         corners = dual.triangles[found]
         offsets = centres[corners] - np.column_stack([x, y])[:, None]
         after, before = np.roll(offsets, -1, axis=1), np.roll(offsets, 1, axis=1)
         weights = np.abs(after[..., 0] * before[..., 1] - after[..., 1] * before[..., 0])
         # Beyond the outermost centroids, a pixel takes its own element's value.
         rim = found < 0
-        corners[rim], weights[rim] = mesh.get_trifinder()(x[rim], y[rim])[:, None], 1
+        corners[rim], weights[rim] = locate(mesh, x[rim], y[rim])[:, None], 1
         weights /= weights.sum(axis=1, keepdims=True)
         starts = 3 * np.arange(len(x) + 1)
-        return sparse.csr_array((weights.ravel(), corners.ravel(), starts), shape=(len(x), len(centres)))
+        return sparse.csr_array(
+            (weights.ravel(), corners.ravel(), starts), shape=(len(x), len(centres))
+        )

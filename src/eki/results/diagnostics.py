@@ -44,7 +44,8 @@ def _poor_fit(run: Run) -> str:
     if not run.dm1[-1] > 2 * run.noise_level + 2:
         return ""
     return (
-        f"The final misfit, {run.dm1[-1]:.4g}, is far above the noise level, {run.noise_level:.3g}. "
+        f"The final misfit, {run.dm1[-1]:.4g}, is far above the noise level, "
+        f"{run.noise_level:.3g}. "
         "The model may be unable to match the data, the noise may be understated, or J too small."
     )
 
@@ -54,9 +55,9 @@ def _collapsed(run: Run) -> str:
     first, last = (run.dm3**2 - run.dm1**2)[[0, -1]]
     too_certain = last < 0.01 * min(first, 1)
     exhausted = run.read("unknowns") >= run.J and run.spread[-1] < 0.05
-    if run.status == "stalled" and run.iterations == 0 or not (too_certain or exhausted):
+    if (run.status == "stalled" and run.iterations == 0) or not (too_certain or exhausted):
         return ""
     return (
-        f"The ensemble has collapsed, to {run.spread[-1]:.2g} of the prior's spread, so that spread "
+        f"The ensemble has collapsed, to {run.spread[-1]:.2g} of the prior's spread, which "
         "understates the uncertainty. Raise J, and use a rule that tempers, such as dmc."
     )

@@ -44,7 +44,9 @@ class Run:
         self._latest: tuple[int, Array] | None = None
 
     def __repr__(self) -> str:
-        return f"<Run {self.experiment}, seed {self.seed}: {self.status}, {self.iterations} updates>"
+        return (
+            f"<Run {self.experiment}, seed {self.seed}: {self.status}, {self.iterations} updates>"
+        )
 
     @cached_property
     def y(self) -> Array:

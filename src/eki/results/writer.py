@@ -58,9 +58,12 @@ class SeedWriter:
             write_tree(file, {"checkpoint": saved.tree()})
 
     def finish(
-        self, records: Records, history: Mapping[str, Any], outcome: Mapping[str, Any],
+        self,
+        records: Records,
+        history: Mapping[str, Any],
+        outcome: Mapping[str, Any],
         saved: Saved | None,
-    ) -> None:  # fmt: skip
+    ) -> None:
         """Join the pieces and the last records. ``saved`` is kept if the run can be continued."""
         earlier = pieces(self._path)
         with writing(self._path, durable=bool(earlier)) as file:
@@ -76,9 +79,14 @@ class SeedWriter:
         shutil.rmtree(self._partial, ignore_errors=True)
 
     def _write(
-        self, file: h5py.File, records: Records, history: Mapping[str, Any],
-        outcome: Mapping[str, Any], *, with_constants: bool,
-    ) -> None:  # fmt: skip
+        self,
+        file: h5py.File,
+        records: Records,
+        history: Mapping[str, Any],
+        outcome: Mapping[str, Any],
+        *,
+        with_constants: bool,
+    ) -> None:
         file.attrs.update({**self._attributes, **outcome, "iterations": max(records)})
         tree = {
             "history": {name: np.array(values) for name, values in history.items()},

@@ -84,14 +84,20 @@ def _dispatch(arguments: Namespace) -> int:
         return 0
     if arguments.help or not (overrides or arguments.config_name):
         groups = {g: ", ".join(composer.options(g)) for g in ("regulariser", "update", "executor")}
-        print(_HELP.format(**groups) if arguments.help else "Run one with eki-run +experiment=NAME.\n")
+        print(
+            _HELP.format(**groups) if arguments.help else "Run one with eki-run +experiment=NAME.\n"
+        )
         print("Experiments:")
         for experiment in composer.options("experiment"):
             print(f"  {experiment:<25} {composer.description(experiment)}")
         return 0
 
     resuming = "resume" in map(key_of, overrides)
-    plan = plan_resume(composer, overrides) if resuming else plan_runs(composer, overrides, arguments.multirun)
+    plan = (
+        plan_resume(composer, overrides)
+        if resuming
+        else plan_runs(composer, overrides, arguments.multirun)
+    )
     from eki.runner.execution import execute
 
     return execute(plan, composer, arguments.dry_run)

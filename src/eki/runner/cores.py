@@ -8,7 +8,9 @@ from pathlib import Path
 
 def allowed_cores() -> int:
     """Respect the affinity mask, which Slurm and taskset set, and a container's quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
     with suppress(OSError, ValueError):
         quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
         cores = min(cores, ceil(int(quota) / int(period)))

@@ -44,9 +44,13 @@ class ExecutorEvaluator:
     idle_places = True
 
     def __init__(
-        self, model: Model, executor: Executor, log: MemberLog, set_up: SetUpCheck,
+        self,
+        model: Model,
+        executor: Executor,
+        log: MemberLog,
+        set_up: SetUpCheck,
         on_member: Callable[[float], None],
-    ) -> None:  # fmt: skip
+    ) -> None:
         self._simulation = Simulation(model)
         self._executor, self._log, self._set_up, self._on_member = executor, log, set_up, on_member
         self._count = len(model.data.y)

@@ -38,7 +38,9 @@ def execute(plan: Plan, composer: Composer, dry_run: bool = False) -> int:
         existing = nearest_existing(root)
         if plan.root_is_new:
             root = folders.unused_root(root)
-            problems = [folders.moved(p, root / p.job.folder.relative_to(plan.root)) for p in problems]
+            problems = [
+                folders.moved(p, root / p.job.folder.relative_to(plan.root)) for p in problems
+            ]
         interruption.advice[:] = [report.how_to_continue(root)]
         try:
             with folders.claimed(problems):
@@ -66,7 +68,11 @@ def run_stored(folder: Path, cores: int | None) -> None:
 
 
 def _work(problems: list[Problem], everything: bool = False) -> list[tuple[Problem, int]]:
-    return [(p, seed) for p in problems for seed in (p.job.seeds if everything else folders.seeds_left(p))]
+    return [
+        (p, seed)
+        for p in problems
+        for seed in (p.job.seeds if everything else folders.seeds_left(p))
+    ]
 
 
 def _announce(work: list[tuple[Problem, int]], cores: int, disk: str, root: Path) -> None:
@@ -77,9 +83,12 @@ def _announce(work: list[tuple[Problem, int]], cores: int, disk: str, root: Path
 
 
 def _run(
-    scheduler: Scheduler, work: list[tuple[Problem, int]], room: int, problems: list[Problem],
+    scheduler: Scheduler,
+    work: list[tuple[Problem, int]],
+    room: int,
+    problems: list[Problem],
     existing: Path,
-) -> None:  # fmt: skip
+) -> None:
     try:
         scheduler.run(work, room)
     except InputError:  # The model's first answers have shown that the set-up is wrong.

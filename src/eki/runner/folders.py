@@ -87,7 +87,9 @@ def _writable(folder: Path) -> Iterator[None]:
     except Timeout:
         raise InputError(f"another process is writing to {folder}") from None
     except OSError as error:
-        raise InputError(f"the output folder {folder} cannot be written: {error.strerror}") from None
+        raise InputError(
+            f"the output folder {folder} cannot be written: {error.strerror}"
+        ) from None
 
 
 @contextmanager

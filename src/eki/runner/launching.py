@@ -29,15 +29,24 @@ RunStored = Callable[[Path, int | None], None]
 def needs_hydra(config: DictConfig) -> bool:
     """Otherwise the jobs share one pool of workers here, which is quicker than one by one."""
     hydra = config.hydra
-    return bool("BasicLauncher" not in hydra.launcher._target_ or hydra.callbacks or hydra.job.env_set)
+    return bool(
+        "BasicLauncher" not in hydra.launcher._target_ or hydra.callbacks or hydra.job.env_set
+    )
 
 
 def launch(
-    composer: Composer, whole: DictConfig, root: Path, folders: list[Path], cores: int, run: RunStored
+    composer: Composer,
+    whole: DictConfig,
+    root: Path,
+    folders: list[Path],
+    cores: int,
+    run: RunStored,
 ) -> None:
     target = whole.hydra.launcher._target_
     remote = "slurm" in target.lower()
-    at_once = len(folders) if remote else 1 if "BasicLauncher" in target else min(cores, len(folders))
+    at_once = (
+        len(folders) if remote else 1 if "BasicLauncher" in target else min(cores, len(folders))
+    )
     overrides = [*whole.hydra.overrides.hydra, *whole.hydra.overrides.task]
     overrides.append(f"hydra.sweep.dir={quote(str(root.absolute()))}")
     config = composer.compose(overrides, RunMode.MULTIRUN)

@@ -75,7 +75,9 @@ def _build(job: Job, models: dict[str, Model]) -> Problem:
         sys.path.append(str(job.base))  # For a _target_ in the user's own module.
     with chdir(job.base):
         regulariser = Builder().build("regulariser", config["regulariser"])
-        key = json.dumps([str(job.base), *(config[k] for k in ("forward", "data", "parameterisation"))])
+        key = json.dumps(
+            [str(job.base), *(config[k] for k in ("forward", "data", "parameterisation"))]
+        )
         if key not in models:
             models[key] = _build_model(config)
         model = models[key]
@@ -113,9 +115,11 @@ def _build_model(config: dict[str, Any]) -> Model:
     kinds = [config[group]["_target_"] for group in ("forward", "parameterisation", "data")]
     if not callable(forward) or (mesh is not None and isinstance(inputs, dict)):
         raise InputError(
-            "{} cannot go with {} and {}: a model with a mesh needs a field on it, and a tank needs "
+            "{} cannot go with {} and {}: a mesh needs a field on it, and a tank needs "
             "a tank's data".format(*kinds)
         )
     if (count := np.shape(forward(inputs))[-1]) != len(data.y):
-        raise InputError(f"the model gives {count} values, but there are {len(data.y)} observations")
+        raise InputError(
+            f"the model gives {count} values, but there are {len(data.y)} observations"
+        )
     return model

@@ -65,18 +65,29 @@ class Recorder:
         self.records[n] = record
         self.bytes_held += _bytes(record)
 
-        measures = {"alpha": 1 / transition.step, "dm1": result.dm1[-1], "failures": result.failures[-1]}
+        measures = {
+            "alpha": 1 / transition.step,
+            "dm1": result.dm1[-1],
+            "failures": result.failures[-1],
+        }
         if result.status != "failed":
             columns = slice(None, None, -(-result.ensemble.shape[1] // _SPREAD_COLUMNS))
-            spread = result.ensemble[:, columns][alive].std(axis=0, ddof=1) / before.initial_sd[columns]
-            measures |= {"spread": np.median(spread), "dm3": np.sqrt(2 * transition.misfits[alive].mean())}
+            spread = (
+                result.ensemble[:, columns][alive].std(axis=0, ddof=1) / before.initial_sd[columns]
+            )
+            measures |= {
+                "spread": np.median(spread),
+                "dm3": np.sqrt(2 * transition.misfits[alive].mean()),
+            }
             self._means[n] = result.mean
             if self._wants_dm2:
                 self.unrun_means[n] = result.mean
         for name, values in self.history.items():
             values.append(float(measures.get(name, np.nan)))
 
-    def set_dm2(self, iterations: list[int], outputs: Array, whiten: Callable[[Array], Array]) -> None:
+    def set_dm2(
+        self, iterations: list[int], outputs: Array, whiten: Callable[[Array], Array]
+    ) -> None:
         for n, row in zip(iterations, outputs, strict=True):
             with np.errstate(over="ignore"):
                 dm2 = float(np.linalg.norm(whiten(row)))
@@ -92,7 +103,9 @@ class Recorder:
             self.records[n]["estimate"] = {name: values[row] for name, values in fields.items()}
             if truth is not None:
                 areas, difference = self._model.forward.mesh.areas, fields["field"][row] - truth
-                self.history["error"][n] = float(np.sqrt(areas @ difference**2 / (areas @ truth**2)))
+                self.history["error"][n] = float(
+                    np.sqrt(areas @ difference**2 / (areas @ truth**2))
+                )
         records, self.records, self._means, self.bytes_held = self.records, {}, {}, 0
         return records
 

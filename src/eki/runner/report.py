@@ -81,7 +81,9 @@ def _table(by_folder: dict[Path, list[Run]], root: Path) -> Table:
     for folder, runs in by_folder.items():
         good = [run for run in runs if run.status == "converged"]
         shown = good or runs
-        cells = [_spread(np.array([run.iterations for run in shown]), ".2f" if len(shown) > 1 else ".0f")]
+        cells = [
+            _spread(np.array([run.iterations for run in shown]), ".2f" if len(shown) > 1 else ".0f")
+        ]
         for name in MEASURES:
             finals = np.array([getattr(run, name)[-1] for run in shown])
             cells.append("-" if np.isnan(finals).all() else f"{np.nanmean(finals):.3g}")
@@ -105,7 +107,9 @@ def _parameters(run: Run) -> Table | str:
 def _warn(prefix: str, runs: list[Run]) -> None:
     for run in runs:
         where = f"{prefix}seed {run.seed}"
-        failures = run.failures(-1 if run.status == "failed" else int(np.argmax(run.failure_counts > 0)))
+        failures = run.failures(
+            -1 if run.status == "failed" else int(np.argmax(run.failure_counts > 0))
+        )
         first = "The first was member {}: {}".format(*min(failures.items())) if failures else ""
         kept = run.path.parent / FAILED_MEMBERS / run.path.stem
         first += f"\nThe failed members' files are in {kept}" if kept.exists() else ""

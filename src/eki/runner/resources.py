@@ -27,7 +27,9 @@ def disk_needed(problem: Problem, seed: int) -> int:
     mesh = getattr(problem.model.forward, "mesh", None)
     field = 0 if mesh is None else 2 * len(mesh.triangles)
     ensemble = step = members * unknowns
-    if problem.job.config["store"]["form"] == "compact" and getattr(problem.update, "recombines", True):
+    if problem.job.config["store"]["form"] == "compact" and getattr(
+        problem.update, "recombines", True
+    ):
         step = min(step, members * min(members, 2 * problem.model.data.noise.size))
     iterations = usual_iterations(problem)
     numbers = (iterations + 1) * (field + 8 * members) + 15 * field
@@ -43,7 +45,11 @@ def memory_needed(problem: Problem) -> int:
     """Three ensembles (the first, held for writing, and two in the loop), and five of outputs."""
     members, unknowns, outputs = _sizes(problem)
     numbers = 3 * members * unknowns + 5 * members * outputs + 4 * min(members, outputs) ** 2
-    return _INTERPRETER_BYTES + 8 * numbers + min(MOST_BYTES_HELD, disk_needed(problem, problem.job.seeds[0]))
+    return (
+        _INTERPRETER_BYTES
+        + 8 * numbers
+        + min(MOST_BYTES_HELD, disk_needed(problem, problem.job.seeds[0]))
+    )
 
 
 def _sizes(problem: Problem) -> tuple[int, int, int]:

@@ -48,7 +48,10 @@ class Scheduler:
 
     def run(self, work: list[tuple[Problem, int]], most_at_once: int) -> None:
         def stays_local(problem: Problem) -> bool:
-            return isinstance(self.executor(problem.job), LocalExecutor) and not problem.model.is_simulator
+            return (
+                isinstance(self.executor(problem.job), LocalExecutor)
+                and not problem.model.is_simulator
+            )
 
         problems = {problem for problem, _ in work if stays_local(problem)}
         problems = set(filter(_can_be_sent, problems)) if len(work) > 1 else set()

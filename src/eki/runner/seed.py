@@ -32,9 +32,12 @@ Report = Callable[[float, float], None]
 
 
 def run_seed(
-    problem: Problem, seed: int, threads: int = 1, executor: Executor | None = None,
+    problem: Problem,
+    seed: int,
+    threads: int = 1,
+    executor: Executor | None = None,
     report: Report = lambda done, dm1: None,
-) -> int:  # fmt: skip
+) -> int:
     """Return the number of iterations. Members go to the executor, if there is one."""
     # BLAS gives other bits on other numbers of threads, so we spread the work ourselves.
     with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
@@ -53,16 +56,23 @@ class _Seed:
         self._saved = saved = self._writer.reopen()
         if saved is None:
             initial, perturbations = random_streams(seed)
-            start = first_checkpoint(model.parameterisation.sample(config["J"], initial), perturbations)
+            start = first_checkpoint(
+                model.parameterisation.sample(config["J"], initial), perturbations
+            )
         else:
             start = saved.loop
             self._started -= saved.seconds
         self._writer.constants = description.constants(problem, start.ensemble)
         self._loop = Loop(
-            start, model.data.y, model.data.noise, regulariser=problem.regulariser,
-            update=problem.update, max_iterations=config["max_iterations"],
-            min_survivors=config["min_survivors"], mapper=mapper,
-        )  # fmt: skip
+            start,
+            model.data.y,
+            model.data.noise,
+            regulariser=problem.regulariser,
+            update=problem.update,
+            max_iterations=config["max_iterations"],
+            min_survivors=config["min_survivors"],
+            mapper=mapper,
+        )
         self._recorder, self._report = Recorder(problem, seed, saved), report
         self._log = MemberLog(partial_folder(path) / "members.log", len(model.data.y))
         self._evaluate: Evaluator = ThreadedEvaluator(model, mapper)

@@ -12,7 +12,7 @@ from eki.inversion.set_up import WrongOutputs, checked_outputs
 from eki.parameterisations.blocks import one_member
 from eki.runner.problem import Model
 
-CHUNK = 16
+CHUNK = 32
 NOT_FINITE = "its outputs include NaN or infinity"
 
 
@@ -59,6 +59,8 @@ class Simulation:
 def _described(error: BaseException) -> str:
     """Name the error, and the user's own lines that led to it."""
     ours = str(Path(__file__).parents[1])
-    frames = [f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(ours)]
+    frames = [
+        f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(ours)
+    ]
     places = [f"\n  at {Path(f.filename).name}, line {f.lineno}: {f.line}" for f in frames[-3:]]
     return f"{type(error).__name__}: {error}"[:2000] + "".join(places)

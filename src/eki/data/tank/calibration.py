@@ -17,9 +17,15 @@ LEAST_IMPEDANCE = 1e-4
 # Each reading's error, as a share of the RMS reading, and how large each unknown is expected to be.
 _READING_ERROR = 0.004
 _SIZES = {
-    "scale": 10, "series": 0.05, "leak": 0.01, "contact": 1, "shift": 0.01,
-    "pattern_gain": 0.03, "electrode_gain": 0.03, "channel_gain": 0.002,
-}  # fmt: skip
+    "scale": 10,
+    "series": 0.05,
+    "leak": 0.01,
+    "contact": 1,
+    "shift": 0.01,
+    "pattern_gain": 0.03,
+    "electrode_gain": 0.03,
+    "channel_gain": 0.002,
+}
 _GAINS = ("pattern_gain", "electrode_gain", "channel_gain")
 _MESHES = 2
 
@@ -61,7 +67,9 @@ def fit_plainly(start: Calibration, readings: Array) -> Calibration:
     return replace(start, rig=replace(rig, scale=scale, series=rig.series + series / scale))
 
 
-def _improved(fit: Calibration, readings: Array, response: Array, shape: Array) -> tuple[Calibration, Array]:
+def _improved(
+    fit: Calibration, readings: Array, response: Array, shape: Array
+) -> tuple[Calibration, Array]:
     """Take a Gauss-Newton step in the rig and in the electrodes' shape, and return both."""
     rig, fitted, scheme, seen = fit.rig, fit.readings, fit.rig.scheme, np.isfinite(readings)
     leakier = replace(fit, rig=replace(rig, leak=rig.leak + 1))
@@ -73,7 +81,10 @@ def _improved(fit: Calibration, readings: Array, response: Array, shape: Array) 
         "contact": (by_shape[:, :1], 0),
         "shift": (by_shape[:, 1:], shape[1:]),
         "pattern_gain": (scheme.by_pattern(fitted), np.log(rig.pattern_gain)),
-        "electrode_gain": (scheme.by_electrode(rig.voltages(fit.resistance)), np.log(rig.electrode_gain)),
+        "electrode_gain": (
+            scheme.by_electrode(rig.voltages(fit.resistance)),
+            np.log(rig.electrode_gain),
+        ),
         "channel_gain": (scheme.by_channel(fitted), np.log(rig.channel_gain)),
     }
     blocks, now = zip(*columns.values(), strict=True)

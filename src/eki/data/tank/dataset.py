@@ -19,7 +19,7 @@ from eki.files.numbers import Decimal
 from eki.forward.eit import CompleteElectrodeModel
 from eki.forward.eit.rig import Rig, Scheme, TankModel
 from eki.forward.eit.tank import Tank
-from eki.inversion.checks import Array, InputError, require, require_count, require_positive
+from eki.inversion.checks import Array, InputError, Mask, require, require_count, require_positive
 
 log = logging.getLogger("eki")
 
@@ -58,9 +58,18 @@ def tank_data(
         require(value is None or reference is None, name, value, "null: the reference gives it")
         require_positive(**{name: 1 if value is None else value})
     layout = Format(
-        forward.electrodes, patterns, measure, order, driven, patterns_along, variable,
-        pattern_variable, measure_variable, decimal, encoding,
-    )  # fmt: skip
+        forward.electrodes,
+        patterns,
+        measure,
+        order,
+        driven,
+        patterns_along,
+        variable,
+        pattern_variable,
+        measure_variable,
+        decimal,
+        encoding,
+    )
     paths = [Path(path)] if reference is None else [Path(path), Path(reference)]
 
     def read(layout: Format) -> tuple[Scheme, list[Array]]:
@@ -78,7 +87,9 @@ def tank_data(
     start = calibration.homogeneous(forward.meshed(), LEAST_IMPEDANCE, scheme)
     unsure = np.zeros(len(scheme.pattern))
     if magnitudes:
-        require(measure != "voltages", "magnitudes", True, "false for voltages, whose ground is unknown")
+        require(
+            measure != "voltages", "magnitudes", True, "false for voltages, whose ground is unknown"
+        )
         frames = [np.copysign(frame, start.readings) for frame in frames]
         # An object can turn a small reading's sign, which a magnitude hides.
         typical = np.median(np.abs(start.readings))
@@ -86,7 +97,9 @@ def tank_data(
     readings, empty = frames[0], None if reference is None else frames[1]
 
     if empty is None:
-        log.warning("There is no data.reference, so this is absolute imaging, which is less accurate.")
+        log.warning(
+            "There is no data.reference, so this is absolute imaging, which is less accurate."
+        )
         fit = _without_reference(forward, start, readings, conductivity, contact_impedance)
         offset = np.zeros(len(readings))
     else:
@@ -100,25 +113,35 @@ def tank_data(
     log.info(
         "%s: conductivity %.4g %s, mean contact impedance %.2g ohm m%s, residual %.1f%%.",
         "Calibrated on the empty tank" if reference else "Fitted a homogeneous tank",
-        facts["conductivity"], facts["unit"], facts["contact_impedance"].mean(),
-        "^2" if forward.depth else "", 100 * facts["residual"],
-    )  # fmt: skip
+        facts["conductivity"],
+        facts["unit"],
+        facts["contact_impedance"].mean(),
+        "^2" if forward.depth else "",
+        100 * facts["residual"],
+    )
     noise = tank_noise(errors or TankErrors(), fit, readings, empty, unsure)
-    model = TankModel(CompleteElectrodeModel(fit.mesh, fit.impedance, scheme.currents), fit.rig, offset)
+    model = TankModel(
+        CompleteElectrodeModel(fit.mesh, fit.impedance, scheme.currents), fit.rig, offset
+    )
     return Dataset(readings, noise, model=model, final_members=_VOTERS, extras={"tank": facts})
 
 
-def _readings_kept(scheme: Scheme, level: int) -> Array:
-    """A level of the challenge drops whatever drives or reads the first 2 (level - 1) electrodes."""
+def _readings_kept(scheme: Scheme, level: int) -> Mask:
+    """A challenge level drops whatever drives or reads the first 2 (level - 1) electrodes."""
     currents, removed = scheme.currents[scheme.pattern], slice(2 * (level - 1))
     present = currents.any(axis=1) & scheme.weights.any(axis=1)
-    return np.asarray(present & ~currents[:, removed].any(axis=1) & ~scheme.weights[:, removed].any(axis=1))
+    return np.asarray(
+        present & ~currents[:, removed].any(axis=1) & ~scheme.weights[:, removed].any(axis=1)
+    )
 
 
 def _alternatives(
-    read: Callable[[Format], tuple[Scheme, list[Array]]], layout: Format, start: Calibration,
-    empty: Array, magnitudes: bool,
-) -> dict[str, tuple[Scheme, Array]]:  # fmt: skip
+    read: Callable[[Format], tuple[Scheme, list[Array]]],
+    layout: Format,
+    start: Calibration,
+    empty: Array,
+    magnitudes: bool,
+) -> dict[str, tuple[Scheme, Array]]:
     found = {}
     if not magnitudes and np.nanmin(empty) >= 0:
         found["data.magnitudes=true"] = start.rig.scheme, np.copysign(empty, start.readings)
@@ -130,18 +153,26 @@ def _alternatives(
         with suppress(InputError):
             scheme, frames = read(replace(layout, **{key: value}))  # type: ignore[arg-type]
             signs = Rig.ideal(scheme).readings(start.resistance[None])[0]
-            found[f"data.{key}={value}"] = scheme, np.copysign(frames[1], signs) if magnitudes else frames[1]
+            found[f"data.{key}={value}"] = (
+                scheme,
+                np.copysign(frames[1], signs) if magnitudes else frames[1],
+            )
     return found
 
 
 def _without_reference(
-    tank: Tank, start: Calibration, readings: Array, conductivity: float | None,
+    tank: Tank,
+    start: Calibration,
+    readings: Array,
+    conductivity: float | None,
     contact_impedance: float | None,
-) -> Calibration:  # fmt: skip
+) -> Calibration:
     """Fit what is not given to the target itself. The inversion and the noise absorb the rest."""
     fit = calibration.calibrate(tank, start, readings, fully=False)
     depth = tank.depth or 1
-    scale = fit.rig.scale if conductivity is None else np.sign(fit.rig.scale) / (conductivity * depth)
+    scale = (
+        fit.rig.scale if conductivity is None else np.sign(fit.rig.scale) / (conductivity * depth)
+    )
     if contact_impedance is not None:
         impedance = contact_impedance / (abs(scale) * tank.radius * depth)
         fit = calibration.homogeneous(start.mesh, impedance, start.rig.scheme)

@@ -48,7 +48,9 @@ def tank_noise(
     """Return the noise of the finite readings, projected on what any tank can give."""
     rig, scheme, used = fit.rig, fit.rig.scheme, np.isfinite(readings)
     empty = fit.readings if reference is None else reference
-    values, change, left = (np.nan_to_num(a) for a in (readings, readings - empty, empty - fit.readings))
+    values, change, left = (
+        np.nan_to_num(a) for a in (readings, readings - empty, empty - fit.readings)
+    )
     floor = errors.floor * np.abs(values).max()
     alone = [errors.reading * values, errors.change * change, errors.unexplained * left, extra_sd]
     shared = [

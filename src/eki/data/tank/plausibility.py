@@ -17,29 +17,39 @@ _PLAUSIBLE_CONDUCTIVITY = 1e-3, 30  # In S/m: from rain water to brine.
 
 
 def warn_of_reference(
-    name: object, start: Calibration, readings: Array, depth: float,
+    name: object,
+    start: Calibration,
+    readings: Array,
+    depth: float,
     alternatives: Mapping[str, tuple[Scheme, Array]],
-) -> None:  # fmt: skip
+) -> None:
     """``alternatives`` are other readings of the same file, by the setting that would give each."""
     fit = fit_plainly(start, readings)
     if (residual := _residual(fit, readings)) > _GOOD_FIT:
         better = next(_better(start, alternatives), None)
-        advice = f"It fits with {better}." if better else (
-            "Check the order of the readings, their signs and units, the patterns and the electrodes."
-        )  # fmt: skip
-        log.warning("No homogeneous tank explains %s: %.0f%% is left. %s", name, 100 * residual, advice)
+        advice = (
+            f"It fits with {better}."
+            if better
+            else ("Check the order of the readings, their signs and units, and the patterns.")
+        )
+        log.warning(
+            "No homogeneous tank explains %s: %.0f%% is left. %s", name, 100 * residual, advice
+        )
         return
     if fit.rig.scale < 0:
         log.warning(
             "The signs in %s are opposite to those of the patterns, so all readings are taken with "
-            "their signs reversed.", name,
-        )  # fmt: skip
+            "their signs reversed.",
+            name,
+        )
     low, high = _PLAUSIBLE_CONDUCTIVITY
     if not low < (conductivity := 1 / abs(fit.rig.scale) / depth) < high:
         log.warning(
             "%s implies a conductivity of about %.2g S/m, which is not like water's. Check the "
-            "units: data.current is in amperes, and data.voltage_unit in volts.", name, conductivity,
-        )  # fmt: skip
+            "units: data.current is in amperes, and data.voltage_unit in volts.",
+            name,
+            conductivity,
+        )
 
 
 def _residual(fit: Calibration, readings: Array) -> float:

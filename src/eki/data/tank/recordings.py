@@ -38,9 +38,15 @@ class Format:
         """Return the scheme that the file's count of readings fits, and those readings."""
         values = np.squeeze(self._array(path, self.variable))
         if np.isinf(values).any() or values.ndim > 2:
-            raise InputError(f"{path} must hold one frame of finite readings, but has shape {values.shape}")
+            raise InputError(
+                f"{path} must hold one frame of finite readings, but has shape {values.shape}"
+            )
         currents, channels = self._currents(path), self._channels(path)
-        sets = [currents, currents[: len(currents) // 2]] if self.patterns == "opposite" else [currents]
+        sets = (
+            [currents, currents[: len(currents) // 2]]
+            if self.patterns == "opposite"
+            else [currents]
+        )
         options = [
             (arrange(own, channels, self.order, driven), driven)
             for own in sets
@@ -50,7 +56,8 @@ class Format:
             if len(scheme.pattern) == values.size:
                 return scheme, self._pattern_by_pattern(path, values, len(scheme.currents))
         counts = [
-            f"{len(s.pattern)} ({len(s.currents)} patterns, {'with' if driven else 'without'} the driven electrodes)"
+            f"{len(s.pattern)} ({len(s.currents)} patterns, "
+            f"{'with' if driven else 'without'} the driven electrodes)"
             for s, driven in options
             if len(s.pattern)
         ]
@@ -71,7 +78,10 @@ class Format:
         currents = self._matrix(source, self.pattern_variable)
         currents[np.isnan(currents).any(axis=1)] = 0  # The readings of such a pattern are left out.
         # Files hold rounded numbers, so their sums are a little off.
-        total, size = currents.sum(axis=1, keepdims=True), np.abs(currents).sum(axis=1, keepdims=True)
+        total, size = (
+            currents.sum(axis=1, keepdims=True),
+            np.abs(currents).sum(axis=1, keepdims=True),
+        )
         rounded = (np.abs(total) < 1e-3 * size) * total / np.where(size > 0, size, 1)
         try:
             return checked_currents(currents - rounded * np.abs(currents), self.electrodes)
@@ -93,7 +103,8 @@ class Format:
             return path
         names = "trigonometric" if key == "patterns" else "differences, voltages"
         raise ArgumentError(
-            f"{key} is {value!r}, but must be adjacent, skip-N, opposite, {names} or a file that exists"
+            f"{key} is {value!r}, but must be adjacent, skip-N, opposite, {names} "
+            "or a file that exists"
         )
 
     def _matrix(self, path: Path, names: Names) -> Array:
@@ -115,7 +126,7 @@ class Format:
             return values.ravel()
         if patterns not in values.shape:
             raise InputError(
-                f"{path} has {listing(values.shape)} rows and columns, but one of those must be the "
+                f"{path} has {listing(values.shape)} rows and columns, but one must be the "
                 f"number of patterns, {patterns}"
             )
         square = values.shape[0] == values.shape[1]
@@ -134,5 +145,6 @@ def require_same_scheme(target: Scheme, reference: Scheme, paths: tuple[Path, Pa
     if not same:
         raise InputError(
             f"the reference {paths[1]} was taken with other patterns than {paths[0]} "
-            f"({len(reference.pattern)} readings against {len(target.pattern)}); they must be the same"
+            f"({len(reference.pattern)} readings against {len(target.pattern)}); "
+            "they must be the same"
         )

@@ -41,7 +41,9 @@ def graded_mesh(rings: int, centres: Array, widths: Array) -> Mesh:
     radius = 1 - spacing / 2
     while radius > 0.6 / rings:
         count = max(round(TURN * radius / spacing), 5)
-        inner.insert(0, (radius, starts[0] + TURN * (np.arange(count) + len(inner) % 2 / 2) / count))
+        inner.insert(
+            0, (radius, starts[0] + TURN * (np.arange(count) + len(inner) % 2 / 2) / count)
+        )
         spacing = min(1.4 * spacing, 1 / rings)
         radius -= 0.85 * spacing
     return mesh_of_rings(inner, starts, spans, fractions, centres)
@@ -60,17 +62,22 @@ def rim_arcs(centres: Array, widths: Array) -> tuple[Array, Array]:
 
 
 def mesh_of_rings(
-    inner: list[tuple[float, Array]], starts: Array, spans: Array, fractions: list[Array],
+    inner: list[tuple[float, Array]],
+    starts: Array,
+    spans: Array,
+    fractions: list[Array],
     centres: Array,
-) -> Mesh:  # fmt: skip
+) -> Mesh:
     """Join rings, each a radius and rising angles, to a rim with nodes at fractions of each arc."""
-    rim = np.concatenate([s + span * f for s, span, f in zip(starts, spans, fractions, strict=True)])
+    rim = np.concatenate(
+        [s + span * f for s, span, f in zip(starts, spans, fractions, strict=True)]
+    )
     rings = [*inner, (1.0, rim)]
     points = [np.zeros((1, 2))]
     points += [radius * np.column_stack([np.cos(a), np.sin(a)]) for radius, a in rings]
     first = np.cumsum([len(ring) for ring in points])
     hub = np.arange(len(rings[0][1]))
-    triangles = [np.column_stack([0 * hub, 1 + hub, 1 + np.roll(hub, -1)])]
+    triangles: list[Indices] = [np.column_stack([0 * hub, 1 + hub, 1 + np.roll(hub, -1)])]
     for k, ((_, inside), (_, outside)) in enumerate(pairwise(rings)):
         triangles.append(_band(inside, outside, first[k], first[k + 1]))
 
@@ -89,8 +96,11 @@ def _band(inside: Array, outside: Array, first_inside: int, first_outside: int) 
     """Walk round two rings, making a triangle on whichever edge has the next midpoint."""
     midpoints = [(a + np.append(a[1:], a[0] + TURN)) / 2 for a in (inside, outside)]
     is_inner = np.argsort(np.concatenate(midpoints).round(12), kind="stable") < len(inside)
-    i, o = np.cumsum(is_inner) - is_inner, np.cumsum(~is_inner) - ~is_inner
+    i: Indices = np.cumsum(is_inner) - is_inner
+    o: Indices = np.cumsum(~is_inner) - ~is_inner
     third = np.where(
         is_inner, first_inside + (i + 1) % len(inside), first_outside + (o + 1) % len(outside)
     )
-    return np.column_stack([first_inside + i % len(inside), first_outside + o % len(outside), third])
+    return np.column_stack(
+        [first_inside + i % len(inside), first_outside + o % len(outside), third]
+    )

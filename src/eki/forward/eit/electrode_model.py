@@ -35,9 +35,9 @@ class CompleteElectrodeModel:
         contact_impedance: ArrayLike,
         currents: ArrayLike,
         *,
-        solver: Solver = "multifrontal",
+        solver: Solver = "batched",
     ) -> None:
-        require(solver in get_args(Solver), "solver", solver, "'multifrontal' or 'superlu'")
+        require(solver in get_args(Solver), "solver", solver, "'batched' or 'superlu'")
         count = len(mesh.electrodes)
         self.mesh = mesh
         self.contact_impedance = _checked_impedance(contact_impedance, count)
@@ -51,8 +51,10 @@ class CompleteElectrodeModel:
         self._basis = basis if solver == "superlu" else None
         if self._basis is None:
             after = self._contact.coefficient + len(mesh.triangles)
-            parts = zip(stiffness_terms(basis), self._contact._replace(coefficient=after), strict=True)
-            terms = Terms(*map(np.concatenate, parts))
+            parts = zip(
+                stiffness_terms(basis), self._contact._replace(coefficient=after), strict=True
+            )
+            terms = Terms._make(map(np.concatenate, parts))
             self._solver = BatchedSolver(terms, self._loads, last=count - 1)
 
     @classmethod
@@ -64,7 +66,7 @@ class CompleteElectrodeModel:
         contact_impedance: ArrayLike,
         currents: ArrayLike,
         *,
-        solver: Solver = "multifrontal",
+        solver: Solver = "batched",
     ) -> Self:
         """Build the model on any triangle mesh.
 

@@ -46,7 +46,9 @@ def _line_groups(raw: Any) -> dict[str, Indices]:
         if not block.type.startswith("line"):
             continue
         for tag in np.unique(tags[index]).tolist() if len(tags) == len(raw.cells) else ():
-            found.setdefault(names.get(tag, str(tag)), []).append(block.data[tags[index] == tag, :2])
+            found.setdefault(names.get(tag, str(tag)), []).append(
+                block.data[tags[index] == tag, :2]
+            )
         # Format 4 gives a curve's further groups only as sets.
         for name in raw.cell_sets.keys() & set(names.values()):
             if (own := raw.cell_sets[name][index]) is not None and len(own):
@@ -61,7 +63,7 @@ def _electrodes(found: dict[str, Indices], groups: Sequence[str | int] | None) -
         numbered = [(int(m[1]), name) for name in found if (m := _ELECTRODE.fullmatch(name))]
         if not numbered:
             raise InputError(
-                "the mesh has no electrodes: name physical groups electrode1, electrode2 and so on, "
+                "the mesh has no electrodes: name physical groups electrode1, electrode2, ... "
                 f"or list them in forward.groups; {available}"
             )
         groups = [name for _, name in sorted(numbered)]

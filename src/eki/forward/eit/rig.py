@@ -96,7 +96,9 @@ class Rig:
     def readings(self, resistance: Array) -> Array:
         """Map (J, electrodes, electrodes) to (J, M)."""
         voltages = self.voltages(resistance).reshape(len(resistance), -1)
-        readings: Array = (self.scheme.readout @ voltages.T).T * self.channel_gain[self.scheme.channel]
+        readings: Array = (self.scheme.readout @ voltages.T).T * self.channel_gain[
+            self.scheme.channel
+        ]
         return readings
 
     def linear(self) -> Self:
@@ -108,7 +110,9 @@ class Rig:
         count = len(self.series)
         row, column = np.triu_indices(count)
         symmetric = np.zeros((len(row), count, count))
-        symmetric[np.arange(len(row)), row, column] = symmetric[np.arange(len(row)), column, row] = 1
+        symmetric[np.arange(len(row)), row, column] = symmetric[
+            np.arange(len(row)), column, row
+        ] = 1
         return self.linear().readings(symmetric).T
 
 

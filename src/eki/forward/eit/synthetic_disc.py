@@ -7,7 +7,7 @@ import numpy as np
 from eki.forward.diffusion import Solver
 from eki.forward.eit.disc import TURN, ring_mesh
 from eki.forward.eit.electrode_model import CompleteElectrodeModel
-from eki.inversion.checks import require_count, require_fraction, require_positive
+from eki.inversion.checks import Array, require_count, require_fraction, require_positive
 
 
 class ElectrodeDisc(CompleteElectrodeModel):
@@ -37,7 +37,7 @@ class ElectrodeDisc(CompleteElectrodeModel):
         contact_impedance: float | Sequence[float] = 0.01,
         current: float = 0.1,
         currents: Sequence[Sequence[float]] | None = None,
-        solver: Solver = "multifrontal",
+        solver: Solver = "batched",
     ) -> None:
         require_count("electrodes", electrodes, least=2, most=512)
         require_count("data_rings", data_rings, least=max(2, -(-electrodes // 2)), most=1000)
@@ -45,7 +45,10 @@ class ElectrodeDisc(CompleteElectrodeModel):
         require_positive(current=current)
         self._data_rings = data_rings
         pitch = TURN / electrodes
-        self._arcs = pitch * np.arange(electrodes), np.full(electrodes, coverage * pitch)
+        self._arcs: tuple[Array, Array] = (
+            pitch * np.arange(electrodes, dtype=float),
+            np.full(electrodes, coverage * pitch),
+        )
         adjacent = current * (np.eye(electrodes) - np.roll(np.eye(electrodes), 1, axis=1))
         patterns = adjacent if currents is None else currents
         super().__init__(ring_mesh(rings, *self._arcs), contact_impedance, patterns, solver=solver)

@@ -55,7 +55,9 @@ class Tank:
             self._given = self._scaled(read_gmsh(Path(mesh), groups))
             self.electrodes = len(self._given.electrodes)
             if self.electrodes > MOST_ELECTRODES:
-                raise InputError(f"{mesh} has over {MOST_ELECTRODES} electrodes, which is the limit")
+                raise InputError(
+                    f"{mesh} has over {MOST_ELECTRODES} electrodes, which is the limit"
+                )
             return
         self.electrodes = count = electrodes if angles is None else len(angles)
         require_count("electrodes", count, least=4, most=MOST_ELECTRODES)

@@ -40,5 +40,7 @@ def _gains(outputs: Array, deviations: Array, alpha: float) -> Array:
     # The floor keeps the system regular when alpha is below the Gram matrix's rounding.
     ridge = np.maximum(alpha, 1e-14 * np.trace(gram, axis1=1, axis2=2))
     gram += ridge[:, None, None] * np.eye(min(count, members))
-    gain = np.linalg.solve(gram, outputs @ column) if few else outputs @ np.linalg.solve(gram, column)
+    gain = (
+        np.linalg.solve(gram, outputs @ column) if few else outputs @ np.linalg.solve(gram, column)
+    )
     return np.asarray(gain[:, :, 0])

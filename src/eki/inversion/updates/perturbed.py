@@ -28,7 +28,9 @@ class Perturbed:
     inflation: float = 1.0
 
     def __post_init__(self) -> None:
-        usable = self.localisation is None or (is_number(self.localisation) and self.localisation > 0)
+        usable = self.localisation is None or (
+            is_number(self.localisation) and self.localisation > 0
+        )
         require(usable, "localisation", self.localisation, "a positive number, such as 3, or null")
         require_inflation(self.inflation)
 
@@ -38,7 +40,9 @@ class Perturbed:
 
     def check(self, regulariser: object, members: int, unknowns: int) -> None:
         expected = f"below sqrt(J) = {sqrt(members):.3g}, or no correlation can pass it"
-        require((self.localisation or 0) < sqrt(members), "localisation", self.localisation, expected)
+        require(
+            (self.localisation or 0) < sqrt(members), "localisation", self.localisation, expected
+        )
 
     def move(self, state: Iterate, alpha: float, rng: np.random.Generator) -> Array | Recombination:
         innovations = rng.standard_normal(state.residuals.shape)

@@ -12,9 +12,17 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 from eki.inversion.checks import InputError, is_number, require, suggestion, under
 
 _WORDS = {
-    int: "a whole number", float: "a number", bool: "true or false", str: "text", Path: "a path",
-    NoneType: "null", Sequence: "a list", list: "a list", Mapping: "a mapping", dict: "a mapping",
-}  # fmt: skip
+    int: "a whole number",
+    float: "a number",
+    bool: "true or false",
+    str: "text",
+    Path: "a path",
+    NoneType: "null",
+    Sequence: "a list",
+    list: "a list",
+    Mapping: "a mapping",
+    dict: "a mapping",
+}
 
 
 class Builder:
@@ -29,7 +37,9 @@ class Builder:
             return [self.build(f"{key}[{i}]", item, **context) for i, item in enumerate(node)]
         if not isinstance(node, dict):
             return node
-        given = {k: self.build(f"{key}.{k}", v, **context) for k, v in node.items() if k != "_target_"}
+        given = {
+            k: self.build(f"{key}.{k}", v, **context) for k, v in node.items() if k != "_target_"
+        }
         if "_target_" not in node:
             return given
         target = _locate(key, node["_target_"])
@@ -39,7 +49,9 @@ class Builder:
         for name, value in given.items():
             if name not in parameters and not open_ended:
                 choices = (f"{key}.{known}" for known in parameters if known not in context)
-                raise InputError(f"there is no key '{key}.{name}'. {suggestion(f'{key}.{name}', choices)}")
+                raise InputError(
+                    f"there is no key '{key}.{name}'. {suggestion(f'{key}.{name}', choices)}"
+                )
             given[name] = self._typed(f"{key}.{name}", value, hints.get(name, Any))
         given = {name: value for name, value in context.items() if name in parameters} | given
         for name, p in parameters.items():

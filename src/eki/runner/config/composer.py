@@ -8,7 +8,6 @@ from typing import Any
 
 import yaml
 from hydra import version
-from hydra._internal.config_search_path_impl import ConfigSearchPathImpl
 from hydra._internal.hydra import Hydra
 from hydra._internal.utils import create_config_search_path
 from hydra.core.config_store import ConfigStore
@@ -39,12 +38,13 @@ class Composer:
         for folder in config_dirs:
             if not Path(folder).is_dir():
                 raise InputError(f"the config folder {folder} does not exist")
-        own = [Path(folder).absolute() for folder in (*config_dirs, "conf") if Path(folder).is_dir()]
+        own = [
+            Path(folder).absolute() for folder in (*config_dirs, "conf") if Path(folder).is_dir()
+        ]
         self._folders = [*own, BUILT_IN]
-        search: Any = create_config_search_path(f"file://{BUILT_IN}")
-        assert isinstance(search, ConfigSearchPathImpl)
-        for folder in reversed(own):
-            search.prepend("user", f"file://{folder}")
+        search = create_config_search_path(f"file://{BUILT_IN}")
+        for path in reversed(own):
+            search.prepend("user", f"file://{path}")
         GlobalHydra.instance().clear()
         self.hydra = Hydra.create_main_hydra2(task_name="eki-run", config_search_path=search)
         self.config_name = config_name or "config"
@@ -101,7 +101,9 @@ class Composer:
         if unknown := re.search(r"Could not override '([^']*)'|Key '([^']*)' not in", text):
             return self._unknown_key(unknown[1] or key or unknown[2], overrides)
         if "Ambiguous value" in text:
-            return f"{text.splitlines()[0]}: add -m to sweep over the values, or put quotes round it"
+            return (
+                f"{text.splitlines()[0]}: add -m to sweep over the values, or put quotes round it"
+            )
         if isinstance(error, UnicodeError):
             return f"a config file is not UTF-8 text; save it as that ({error})"
         return " ".join(f"{text} {'' if cause is error else cause}".split())

@@ -75,7 +75,9 @@ def with_rho(composer: Composer, overrides: list[str]) -> tuple[list[str], DictC
 def _make_job(composer: Composer, overrides: list[str]) -> Job:
     composed = with_rho(composer, overrides)[1]
     choices = composed.hydra.runtime.choices
-    names = {group: choices.get(group) or "custom" for group in ("experiment", "regulariser", "update")}
+    names = {
+        group: choices.get(group) or "custom" for group in ("experiment", "regulariser", "update")
+    }
     return Job(settled(composer.resolved(composed)), names, Path(), Path.cwd())
 
 

@@ -50,7 +50,9 @@ def _changed(composer: Composer, stored: Job, overrides: list[str]) -> Job:
                 raise InputError(f"there is no key {key!r}. {suggestion(key, known)}")
             OmegaConf.update(config, key, value, merge=False)
     resolved = composer.resolved(config)
-    require_same(stored.settings, replace(stored, config=resolved, names=names).settings, stored.folder)
+    require_same(
+        stored.settings, replace(stored, config=resolved, names=names).settings, stored.folder
+    )
     return replace(stored, config=settled(resolved))
 
 

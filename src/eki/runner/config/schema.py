@@ -8,9 +8,19 @@ from eki.inversion.checks import require, require_count, require_fraction
 MOST_MEMBERS = 10_000_000
 
 EXECUTION_KEYS = (
-    "seeds", "workers", "executor", "max_iterations", "min_survivors", "dm2", "store", "resume",
-    "forward.timeout", "forward.retries", "forward.command", "forward.vectorised",
-)  # fmt: skip
+    "seeds",
+    "workers",
+    "executor",
+    "max_iterations",
+    "min_survivors",
+    "dm2",
+    "store",
+    "resume",
+    "forward.timeout",
+    "forward.retries",
+    "forward.command",
+    "forward.vectorised",
+)
 """These, and the keys under them, only control execution. Every other key defines the result."""
 
 GROUPS = ("forward", "parameterisation", "data", "regulariser", "update", "executor")

@@ -35,9 +35,13 @@ class DaskExecutor:
         try:
             if address is None:
                 self._client = distributed.Client(
-                    n_workers=workers, threads_per_worker=1, dashboard_address=None,
-                    host="127.0.0.1", set_as_default=False, silence_logs=logging.CRITICAL,
-                )  # fmt: skip
+                    n_workers=workers,
+                    threads_per_worker=1,
+                    dashboard_address=None,
+                    host="127.0.0.1",
+                    set_as_default=False,
+                    silence_logs=logging.CRITICAL,
+                )
             else:
                 self._client = distributed.Client(address, timeout=timeout, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -55,7 +59,9 @@ class DaskExecutor:
         # A task and not scattered data, so that it can be remade if its worker dies.
         shared = self._client.submit(bytes, pickle.dumps(function))
         waiting = {
-            self._client.submit(_call, self._owner, shared, pickle.dumps(task), deadline, pure=False): i
+            self._client.submit(
+                _call, self._owner, shared, pickle.dumps(task), deadline, pure=False
+            ): i
             for i, task in enumerate(tasks)
         }
         self._running = set(waiting)

@@ -21,7 +21,10 @@ class LocalExecutor:
         self._closed = False
 
     def map(
-        self, function: Callable[[Any], Any], tasks: Sequence[Any], deadline: float | None = None,
+        self,
+        function: Callable[[Any], Any],
+        tasks: Sequence[Any],
+        deadline: float | None = None,
         at_once: int | None = None,
     ) -> Generator[tuple[int, Any], None, None]:
         """``at_once`` holds large tasks below the number of workers, for memory's sake."""

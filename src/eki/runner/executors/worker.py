@@ -42,7 +42,12 @@ class Worker:
     def call(self, function: bytes, task: Any, deadline: float | None) -> Any:
         """Return the pickled function's result for the task, or a WorkerLost."""
         late = threading.Event()
-        timer = threading.Timer(deadline or 0, lambda: (late.set(), kill_group(self._process.pid)))
+
+        def expire() -> None:
+            late.set()
+            kill_group(self._process.pid)
+
+        timer = threading.Timer(deadline or 0, expire)
         try:
             if function != self._function:
                 self._exchange("function", (sys.path, function))
