@@ -1,4 +1,3 @@
-from .data.dataset import Dataset as Dataset
 from .data.observations import observations_from_file as observations_from_file
 from .data.synthetic import synthetic_data as synthetic_data
 from .data.tank.dataset import tank_data as tank_data

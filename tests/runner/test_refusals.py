@@ -48,6 +48,13 @@ def test_a_misspelt_experiment_gets_the_nearest(here):
     assert "Did you mean 'eit_smooth'" in eki_run("+experiment=eit_smoth", status=2).stderr
 
 
+@pytest.mark.parametrize("text", ["J: 5", "defaults: [override /forward: darcy]"])
+def test_an_experiment_without_its_first_line_is_explained(here, text):
+    (here / "conf/experiment").mkdir(parents=True)
+    (here / "conf/experiment/mine.yaml").write_text(text)
+    assert "@package _global_" in eki_run("+experiment=mine", status=2).stderr
+
+
 def test_a_foreign_config_yaml_is_refused_and_not_ignored(here):
     (here / "conf").mkdir()
     (here / "conf/config.yaml").write_text("learning_rate: 3\n")

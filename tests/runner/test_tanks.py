@@ -77,7 +77,7 @@ def test_a_challenge_file_with_nan_is_the_same_as_its_level_and_scores_well(here
         *common, f"data.path={files}/data1.mat", "data.level=7", "seeds=1", "hydra.run.dir=level"
     )
     by_nan, by_level = eki.load("nan")[0], eki.load("level")[0]
-    assert np.isfinite(by_nan.y).sum() == 513
+    assert len(by_nan.y) == 513
     np.testing.assert_array_equal(by_nan.ensemble(), by_level.ensemble())
     assert (
         score(

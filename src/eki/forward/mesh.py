@@ -39,7 +39,7 @@ class Mesh:
         """The sides that belong to one triangle alone."""
         keys = self.sides @ [len(self.points), 1]
         _, first, counts = np.unique(keys, return_index=True, return_counts=True)
-        return self.sides[first[counts == 1]]
+        return np.asarray(self.sides[first[counts == 1]])
 
     def wall_distance(self) -> Array:
         """Return each centroid's distance from the nearest boundary node."""
@@ -50,7 +50,7 @@ class Mesh:
                 (self.centroids[:, 0] - x) ** 2 + (self.centroids[:, 1] - y) ** 2,
                 out=nearest,
             )
-        return np.sqrt(nearest)
+        return np.asarray(np.sqrt(nearest))
 
 
 def checked_mesh(points: ArrayLike, triangles: ArrayLike, electrodes: list[ArrayLike]) -> Mesh:

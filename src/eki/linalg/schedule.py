@@ -54,7 +54,9 @@ def make_schedule(root: Front, terms: Terms) -> Schedule:
         """An entry is in the panel of whichever of its two unknowns is eliminated earlier."""
         front = owner[earlier]
         row = np.searchsorted(keys, front * len(rank) + later) - row_start[front]
-        return (offset[front] + row * pivots[front] + earlier - first_pivot[front]).astype(np.int32)
+        return np.asarray(
+            (offset[front] + row * pivots[front] + earlier - first_pivot[front]).astype(np.int32)
+        )
 
     # The lower triangle of a smaller matrix, row by row, is the start of a larger one's.
     i, j = np.tril_indices(np.max(size - pivots))

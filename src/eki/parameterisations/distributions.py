@@ -42,7 +42,7 @@ class _Normal(Distribution):
 class _Uniform(Distribution):
     def value(self, z: Array) -> Array:
         tail = (self.high - self.low) * ndtr(-np.abs(z))
-        return np.where(z < 0, self.low + tail, self.high - tail)
+        return np.asarray(np.where(z < 0, self.low + tail, self.high - tail))
 
     def score(self, value: Array) -> Array:
         return np.asarray(ndtri((value - self.low) / (self.high - self.low)))
@@ -67,11 +67,11 @@ class _Scipy(Distribution):
         # Each tail is reached from its own end, where the probability keeps its digits. Further
         # out than this, some of SciPy's quantile functions give up.
         tail = ndtr(-np.minimum(np.abs(z), 8))
-        return np.where(z < 0, self.frozen.ppf(tail), self.frozen.isf(tail))
+        return np.asarray(np.where(z < 0, self.frozen.ppf(tail), self.frozen.isf(tail)))
 
     def score(self, value: Array) -> Array:
         below, above = self.frozen.cdf(value), self.frozen.sf(value)
-        return np.where(below < above, ndtri(below), -ndtri(above))
+        return np.asarray(np.where(below < above, ndtri(below), -ndtri(above)))
 
 
 _NO_END = np.array(np.inf)

@@ -21,7 +21,7 @@ class Grid:
 
     @property
     def spacing(self) -> Array:
-        return (self.high - self.low) / np.array(self.shape)
+        return np.asarray((self.high - self.low) / np.array(self.shape))
 
     @property
     def middle(self) -> Array:

@@ -27,7 +27,7 @@ def half_angle_tangents(n: int, beta: Array) -> Array:
         slope = n + beta * (1 + tangent**2) / (beta**2 + tangent**2)
         half -= (n * half - start - np.arctan(beta / tangent)) / slope
     tangent = np.tan(half)
-    return np.where(mirrored, 1 / tangent[:, ::-1], tangent)
+    return np.asarray(np.where(mirrored, 1 / tangent[:, ::-1], tangent))
 
 
 class WhittleMatern:

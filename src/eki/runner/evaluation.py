@@ -78,7 +78,7 @@ class ExecutorEvaluator:
                     for j, row in zip(batches[index], result, strict=True):
                         if isinstance(row, Failure):
                             reasons[j] = row.reason
-                            if row.mismatch and len(result) == 1:
+                            if row.mismatch:
                                 self._set_up.saw_mismatch(row.reason)
                         else:
                             outputs[j] = row

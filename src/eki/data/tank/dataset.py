@@ -74,9 +74,9 @@ def tank_data(
 
     def read(layout: Format) -> tuple[Scheme, list[Array]]:
         """Return the scheme in amperes, and the target's and any reference's readings in volts."""
-        schemes, frames = zip(*map(layout.read, paths), strict=True)
+        schemes, raw = zip(*map(layout.read, paths), strict=True)
         require_same_scheme(schemes[0], schemes[-1], (paths[0], paths[-1]))
-        frames = [voltage_unit * frame for frame in frames]  # type: ignore[assignment]
+        frames = [voltage_unit * frame for frame in raw]
         frames[0][~_readings_kept(schemes[0], level) | np.isnan(frames[-1])] = np.nan
         for source, frame in reversed(list(zip(paths, frames, strict=True))):
             if np.count_nonzero(np.nan_to_num(frame)) < 4:
@@ -101,15 +101,19 @@ def tank_data(
             "There is no data.reference, so this is absolute imaging, which is less accurate."
         )
         fit = _without_reference(forward, start, readings, conductivity, contact_impedance)
-        offset = np.zeros(len(readings))
     else:
         depth = forward.depth or forward.radius / 2
         others = _alternatives(read, layout, start, empty, magnitudes)
         plausibility.warn_of_reference(reference, start, empty, depth, others)
         plausibility.warn_of_units(path, readings, empty)
         fit = calibration.calibrate(forward, start, empty, fully=True)
-        offset = np.nan_to_num(empty - fit.readings)
-    facts = _facts(forward, fit, readings, empty)
+    residual = fit.residual(frames[-1])
+
+    # The calibration has used all of the reference, but only the target's readings go further.
+    used = np.isfinite(readings)
+    fit, readings = replace(fit, rig=fit.rig.only(used)), readings[used]
+    baseline = fit.readings if empty is None else empty[used]
+    facts = _facts(forward, fit) | {"residual": residual, "empty": baseline}
     log.info(
         "%s: conductivity %.4g %s, mean contact impedance %.2g ohm m%s, residual %.1f%%.",
         "Calibrated on the empty tank" if reference else "Fitted a homogeneous tank",
@@ -117,12 +121,12 @@ def tank_data(
         facts["unit"],
         facts["contact_impedance"].mean(),
         "^2" if forward.depth else "",
-        100 * facts["residual"],
+        100 * residual,
     )
-    noise = tank_noise(errors or TankErrors(), fit, readings, empty, unsure)
-    model = TankModel(
-        CompleteElectrodeModel(fit.mesh, fit.impedance, scheme.currents), fit.rig, offset
-    )
+    calibrated = empty is not None
+    noise = tank_noise(errors or TankErrors(), fit, readings, baseline, unsure[used], calibrated)
+    electrode_model = CompleteElectrodeModel(fit.mesh, fit.impedance, scheme.currents)
+    model = TankModel(electrode_model, fit.rig, baseline - fit.readings)
     return Dataset(readings, noise, model=model, final_members=_VOTERS, extras={"tank": facts})
 
 
@@ -179,11 +183,11 @@ def _without_reference(
     return replace(fit, rig=replace(fit.rig, scale=scale))
 
 
-def _facts(tank: Tank, fit: Calibration, readings: Array, empty: Array | None) -> dict[str, Any]:
+def _facts(tank: Tank, fit: Calibration) -> dict[str, Any]:
     """Return the calibration in physical units, and what else the pictures need."""
-    rig, depth, used = fit.rig, tank.depth or 1, np.isfinite(readings)
+    rig, depth = fit.rig, tank.depth or 1
     impedance = np.maximum(fit.impedance + rig.series * fit.widths, 0)
-    weights = np.abs(rig.scheme.weights[used])
+    weights = np.abs(rig.scheme.weights)
     return {
         "radius": tank.radius,
         "centre": tank.centre,
@@ -194,7 +198,5 @@ def _facts(tank: Tank, fit: Calibration, readings: Array, empty: Array | None) -
         "electrode_gain": rig.electrode_gain,
         "leak": rig.leak / abs(rig.scale),
         "pattern_gain": rig.pattern_gain,
-        "residual": fit.residual(readings if empty is None else empty),
-        "empty": fit.readings if empty is None else empty,
         "electrode_used": (weights > 0.5 * weights.max()).any(axis=0),
     }

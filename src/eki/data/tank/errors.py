@@ -43,14 +43,16 @@ class TankErrors:
 
 
 def tank_noise(
-    errors: TankErrors, fit: Calibration, readings: Array, reference: Array | None, extra_sd: Array
+    errors: TankErrors,
+    fit: Calibration,
+    values: Array,
+    empty: Array,
+    extra_sd: Array,
+    calibrated: bool,
 ) -> Noise:
-    """Return the noise of the finite readings, projected on what any tank can give."""
-    rig, scheme, used = fit.rig, fit.rig.scheme, np.isfinite(readings)
-    empty = fit.readings if reference is None else reference
-    values, change, left = (
-        np.nan_to_num(a) for a in (readings, readings - empty, empty - fit.readings)
-    )
+    """Return the noise of the readings, projected on what any tank can give."""
+    rig, scheme = fit.rig, fit.rig.scheme
+    change, left = values - empty, empty - fit.readings
     floor = errors.floor * np.abs(values).max()
     alone = [errors.reading * values, errors.change * change, errors.unexplained * left, extra_sd]
     shared = [
@@ -62,17 +64,17 @@ def tank_noise(
         floor * scheme.by_channel(np.ones(len(values))),
         errors.unexplained * left[:, None],  # It scales with the water, which drifts.
     ]
-    if reference is None:  # All that a calibration would have found is then an error too.
+    if not calibrated:  # All that a calibration would have found is then an error too.
         alone.append(0.01 * values)
         shared += [
             0.03 * scheme.by_pattern(values),
             0.01 * scheme.by_electrode(rig.voltages(fit.resistance)),
             0.05 * scheme.by_electrode(rig.currents),
         ]
-    variance = (floor**2 + np.sum(np.square(alone), axis=0))[used]
-    factor = sparse.hstack([sparse.csr_array(part) for part in shared]).tocsr()[used]
+    variance = floor**2 + np.sum(np.square(alone), axis=0)
+    factor = sparse.hstack([sparse.csr_array(part) for part in shared]).tocsr()
     factor = factor[:, np.flatnonzero(abs(factor).sum(axis=0))]
-    response = rig.response()[used]
+    response = rig.response()
     strength, directions = np.linalg.eigh(response.T @ response)
     real = strength > 1e-10 * strength[-1]
     if not real.any():
@@ -80,7 +82,6 @@ def tank_noise(
     basis = response @ (directions[:, real] / np.sqrt(strength[real]))
 
     # No tank explains the part of the change outside the basis, so that part measures the errors.
-    change = change[used]
     _, precision, weighted = _project(variance, factor, basis, change)
     outliers = weighted**2 > _OUTLIER**2 * precision
     variance[outliers] += (weighted / precision)[outliers] ** 2

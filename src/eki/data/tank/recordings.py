@@ -140,7 +140,8 @@ def require_same_scheme(target: Scheme, reference: Scheme, paths: tuple[Path, Pa
     if same:
         used = target.currents.any(axis=1) & reference.currents.any(axis=1)
         read = target.weights.any(axis=1) & reference.weights.any(axis=1)
-        same = np.allclose(target.currents[used], reference.currents[used], rtol=1e-4, atol=0)
+        # A rig that logs its currents gives slightly other numbers each time.
+        same = np.allclose(target.currents[used], reference.currents[used], rtol=0.05, atol=0)
         same = same and np.array_equal(target.weights[read], reference.weights[read])
     if not same:
         raise InputError(

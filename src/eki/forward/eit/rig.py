@@ -9,7 +9,7 @@ from scipy import sparse
 
 from eki.forward.eit.electrode_model import CompleteElectrodeModel
 from eki.forward.mesh import Mesh
-from eki.inversion.checks import Array, Indices
+from eki.inversion.checks import Array, Indices, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,9 @@ class Scheme:
         sinks = self.currents < 0
         one_sink = sinks.sum(axis=1, keepdims=True) == 1
         return np.where(one_sink, sinks, 1 / self.currents.shape[1])
+
+    def only(self, chosen: Mask) -> "Scheme":
+        return Scheme(self.currents, self.pattern[chosen], self.weights[chosen])
 
     def by_pattern(self, readings: Array) -> sparse.csr_array:
         """Return the (M, patterns) matrix whose columns each hold one pattern's readings."""
@@ -100,6 +103,11 @@ class Rig:
             self.scheme.channel
         ]
         return readings
+
+    def only(self, chosen: Mask) -> Self:
+        """Return the rig that takes only these readings."""
+        gain = self.channel_gain[np.unique(self.scheme.channel[chosen])]
+        return replace(self, scheme=self.scheme.only(chosen), channel_gain=gain)
 
     def linear(self) -> Self:
         """Return the rig without the parts that are not proportional to the resistance matrix."""

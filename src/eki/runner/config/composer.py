@@ -98,6 +98,11 @@ class Composer:
             kind = next((word for name, word in _KINDS.items() if name in str(cause)), None)
             reason = f"must be {kind}" if kind else f"is not valid: {str(cause).splitlines()[0]}"
             return f"{key} is {cause.value!r}, but {reason}"
+        if re.search(r"@experiment|Key 'experiment' not in", text):
+            return (
+                "an experiment's file must have '# @package _global_' as its first line, and be "
+                "saved as UTF-8 without a byte-order mark"
+            )
         if unknown := re.search(r"Could not override '([^']*)'|Key '([^']*)' not in", text):
             return self._unknown_key(unknown[1] or key or unknown[2], overrides)
         if "Ambiguous value" in text:

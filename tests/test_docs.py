@@ -1,0 +1,28 @@
+import re
+
+import pytest
+from support import ROOT, SMOOTH, eki_run
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```python\n" in p.read_text()], ids=lambda p: p.name
+)
+def test_a_pages_python_runs(here, page, capsys):
+    code = "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
+    if "eki.load" in code:
+        eki_run(*SMOOTH, "seeds=1")
+    exec(code, {})
+    assert bool(capsys.readouterr().out) == ("print(" in code)
+
+
+def test_every_link_leads_to_a_file_and_a_heading():
+    for page in PAGES:
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            assert (target := page.parent / name if name else page).exists(), (page, name)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
+                ]
