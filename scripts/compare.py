@@ -10,10 +10,9 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 import eki
-from eki.plots.style import COLOURS, Plate, panels, save_figure
+from eki.plots.style import COLOURS, Plate, panels, plain_log_ticks, save_figure
 
 EXPERIMENTS = ["eit_smooth", "eit_level_set", "darcy"]
 RULES = {
@@ -95,10 +94,8 @@ def draw(runs):
             xlabel="model runs",
             ylabel="relative error (2 if above)",
         )
-        one.set(xticks=[1000, 2000, 5000, 10000], yticks=[0.1, 0.2, 0.5, 1, 2])
-        for axis in (one.xaxis, one.yaxis):
-            axis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
-        one.xaxis.get_major_formatter().set_scientific(False)
+        plain_log_ticks(one.xaxis, *one.get_xlim())
+        plain_log_ticks(one.yaxis, *one.get_ylim())
     title = "Medians over seeds. A hollow marker has runs that did not converge."
     figure.legend(
         *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=7, title=title

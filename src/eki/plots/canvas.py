@@ -7,11 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from matplotlib.tri import Triangulation
 
 from eki.inversion.checks import Array, Indices
-from eki.plots.style import BLUE, panels, plain
+from eki.plots.style import BLUE, panels, plain, plain_log_ticks
 from eki.results.reader import Run
 
 _PIXELS = 400
@@ -77,13 +76,7 @@ def log_colour_bar(figure: Figure, image: Any, axes: Any, label: str) -> None:
     bar = figure.colorbar(
         image, ax=axes, label=label, shrink=0.85, aspect=14 * len(np.atleast_2d(axes)), pad=0.02
     )
-    ratio = image.norm.vmax / image.norm.vmin
-    if ratio > 3:
-        bar.set_ticks(LogLocator(subs=(1, 2, 5) if ratio < 300 else (1,)))
-    bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}"))
-    bar.ax.yaxis.set_minor_formatter(
-        NullFormatter() if ratio > 3 else FuncFormatter(lambda v, _: f"{v:.3g}")
-    )
+    plain_log_ticks(bar.ax.yaxis, image.norm.vmin, image.norm.vmax)
 
 
 def field_figure(fields: list[list[Panel]], level_sets: list[list[Panel]]) -> Figure:

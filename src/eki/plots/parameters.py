@@ -101,6 +101,7 @@ def pairs(run: Run) -> Figure:
             one.plot(x[:_MOST_POINTS], y[:_MOST_POINTS], ".", color=BLUE, markersize=3, alpha=0.5)
             one.set_ylabel(plain(names[row], 22))
         one.locator_params(nbins=3)
+        one.tick_params(axis="x", labelrotation=45)
         one.set_xlabel(plain(names[column], 22) if row == len(names) - 1 else "")
     return figure
 

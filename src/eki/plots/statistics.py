@@ -8,7 +8,17 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from eki.plots.catalogue import Series, Setting
-from eki.plots.style import BLUE, COLOURS, DASHES, MEASURE_NAMES, ORANGE, noise_line, panels, plain
+from eki.plots.style import (
+    BLUE,
+    COLOURS,
+    DASHES,
+    MEASURE_NAMES,
+    ORANGE,
+    noise_line,
+    panels,
+    plain,
+    plain_log_ticks,
+)
 
 
 def boxplots(series: Series, misfits: tuple[str, ...]) -> Figure:
@@ -31,8 +41,9 @@ def boxplots(series: Series, misfits: tuple[str, ...]) -> Figure:
         one.set(xlim=(-0.6, len(settings) - 0.4), xlabel="setting, and runs that converged")
         one.set_ylabel("relative error" if measures == ("error",) else "whitened data misfit")
         low, high = one.dataLim.intervaly
-        if low > 0 and high > 30 * low:
+        if low > 0 and high > 5 * low:
             one.set_yscale("log")
+            plain_log_ticks(one.yaxis, low, high)
 
     handles: list[Patch | Line2D] = [
         Patch(color=colour, alpha=0.6, label=MEASURE_NAMES[m])
@@ -100,6 +111,7 @@ def histories(setting: Setting) -> Figure:
         by_iteration(one, MEASURE_NAMES[measure])
     axes[-1].set_yscale("log")
     noise_line(axes[-1], setting.first.noise_level)
+    plain_log_ticks(axes[-1].yaxis, *axes[-1].get_ylim())
     axes[-1].legend()
     return figure
 

@@ -8,7 +8,9 @@ from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from eki.files.writing import replacing
 
@@ -62,6 +64,16 @@ def plain(text: object, most: int = 48) -> str:
     words = " ".join(str(text).split())
     short = words if len(words) <= most else f"{words[: most // 2 - 2]}...{words[2 - most // 2 :]}"
     return short.replace("$", r"\$")
+
+
+def plain_log_ticks(axis: Axis, low: float, high: float) -> None:
+    """Label a logarithmic axis with ordinary numbers, as densely as its range allows."""
+    ratio = high / low
+    axis.set_major_locator(
+        MaxNLocator(5) if ratio < 4 else LogLocator(subs=(1, 2, 5) if ratio < 300 else (1,))
+    )
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.4g}"))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def noise_line(axes: Axes, level: float, label: str | None = "noise level") -> None:

@@ -19,8 +19,8 @@ def reconstruction(image: TankImage) -> Figure:
     radius, outside = image.tank["radius"], ~image.inside
     extent = tuple(radius * np.array(EXTENT) + np.repeat(image.tank["centre"], 2))
     conductivity = np.ma.array(image.conductivity, mask=outside)
-    water = float(np.median(image.conductivity[image.inside]))
-    reach = max(conductivity.max() / water, water / conductivity.min(), 2)
+    water = image.tank["conductivity"]
+    reach = max(conductivity.max() / water, water / conductivity.min(), 1.25)
     shown = axes[0].imshow(
         conductivity, "RdBu_r", LogNorm(water / reach, water * reach), extent=extent
     )

@@ -11,7 +11,7 @@ from eki.results.reader import Run
 PIXELS = 256
 EXTENT = (-1.0, 1.0, -1.0, 1.0)
 
-# A smooth field counts as an object where it differs from its own median by this factor.
+# A smooth field counts as an object where it differs from the water by this factor.
 _CONTRAST = 2.0
 # Specks below this share of the picture are below what a rig resolves.
 _SMALLEST_OBJECT = 0.0015
@@ -38,8 +38,7 @@ class TankImage:
             if "level_set" in members and members["thresholds"].shape[1] == 2:
                 level, cuts = members["level_set"], members["thresholds"]
             else:
-                level = logarithm
-                cuts = np.median(level, axis=1, keepdims=True) + np.log([1 / _CONTRAST, _CONTRAST])
+                level, cuts = logarithm, np.log([[1 / _CONTRAST, _CONTRAST]])
             level = interpolate @ level.T
             votes.append([(level <= cuts[:, 0]).mean(axis=1), (level > cuts[:, 1]).mean(axis=1)])
             logarithms.append(logarithm.mean(axis=0))
