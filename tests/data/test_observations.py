@@ -34,6 +34,7 @@ def read(folder, content, **options):
         "Run 7, the value of each probe\n\n" + CLEAN,
         "# made by hand\n" + CLEAN.replace("\nb", "\n,,\n\n% second\nb"),
         "# " + CLEAN,
+        CLEAN.replace("sd\n", "sd\n,(V),[V]\n"),
         CLEAN.replace("0.001", "1.0D-3").replace("-", "\u2212"),
         CLEAN.replace("-1234.25", '"-1,234.25"'),
         EUROPEAN,
@@ -64,6 +65,8 @@ def test_a_file_as_people_save_it_gives_the_clean_result(tmp_path, content):
         ("1.0 0.1\n2.0 0.1\n", "add a header"),
         ("value\n1\n", "no other noise is given"),
         ("value,sd\n", "no rows"),
+        ("value,sd\n#DIV/0!,1\n2,1\n", "line 2: '#DIV/0!' is not a number"),
+        ("1.5x\n2\n", "line 1: '1.5x' is not a number"),
         (b"PK\x03\x04", "save it as CSV"),
     ],
 )

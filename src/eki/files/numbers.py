@@ -11,7 +11,7 @@ from eki.inversion.checks import Array, InputError
 
 Decimal = Literal["point", "comma"]
 
-_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "-", "--", "?"}
+_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none"}
 _SHAPE = re.compile(
     r"(?P<sign>[+-]?)(?P<digits>[0-9.,]*[0-9][0-9.,]*)"
     r"(?:[ed](?P<exponent>[+-]?[0-9]+)|(?<=[0-9]{3})(?P<bare>[+-][0-9]{3}))?|[+-]?inf(?:inity)?"

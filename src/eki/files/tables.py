@@ -12,7 +12,9 @@ from eki.files.numbers import Cell, Decimal, is_missing, looks_numeric, parse_nu
 from eki.files.text import read_text
 from eki.inversion.checks import Array, InputError
 
-_COMMENT = re.compile(r'\s*"?(#(?!n/a)|%|//|!)', re.IGNORECASE)
+# A spreadsheet's #N/A or #DIV/0! is a cell, and not a comment.
+_COMMENT = re.compile(r'\s*"?(#(?!n/a|[a-z/0]+[!?])|%|//|!)', re.IGNORECASE)
+_UNIT = re.compile(r"\(\D.*\)|\[\D.*\]|-?")
 _SEPARATORS = ("\t", ";", ",", "|")
 _LONGEST_PREAMBLE = 200
 
@@ -63,17 +65,16 @@ def read_table(
     start, separator, header = _find_header(lines, key) or _find_numbers(path, lines, decimal)
     rows = list(_rows(path, lines, start, separator, alone=header is not None and len(header) == 1))
     rows = [row for row in rows if _trimmed(row.cells) != header]  # Pasted files repeat it.
+    if header and rows and all(map(_UNIT.fullmatch, rows[0].cells)) and _has_word(rows[0].cells):
+        del rows[0]
     if not rows:
         raise InputError(f"{path} has no rows of numbers")
     width = len(header) if header else max(len(_trimmed(row.cells)) for row in rows)
     needed = _matching(header, key)[0] + 1 if header and key and _matching(header, key) else width
     for row in rows:
-        if len(_trimmed(row.cells)) > width or len(row.cells) < (
-            width if not separator else needed
-        ):
-            hint = (
-                "; are there decimal commas?" if separator == "," and len(row.cells) > width else ""
-            )
+        too_long = len(_trimmed(row.cells)) > width
+        if too_long or len(row.cells) < (needed if separator else width):
+            hint = "; are there decimal commas?" if too_long and separator == "," else ""
             raise InputError(
                 f"{path}, line {row.line}: expected {width} cells, but found {len(row.cells)}{hint}"
             )
@@ -156,16 +157,22 @@ def _find_numbers(
     if not numeric:
         raise InputError(f"{path} has no rows of numbers")
     separator = _separator(path, numeric, decimal)
-    labels = sum(_is_word(cell) for cell in _split(numeric[-1], separator))
+    last = _split(numeric[-1], separator)
+    labels = sum(map(_is_word, last))
     for place, (index, line) in enumerate(content):
         cells = _split(line, separator)
         words = [cell for cell in cells if _is_word(cell)]
-        # A cell that starts like a number is a mistyped one, not a title: let it be reported.
-        mistyped = len(_trimmed(cells)) <= 2 and any(re.fullmatch(r"[-+]?\d\S*", w) for w in words)
+        # A row that is nearly like the others has a mistyped cell, which must be reported.
+        alike = len(_trimmed(cells)) == len(_trimmed(last)) and len(words) == labels + 1
+        mistyped = alike and (_has_number(cells) or re.fullmatch(r"[-+(]?\d\S*", words[0]))
         if mistyped or (len(words) <= labels and not _only_labels(tuple(cells))):
             above = _trimmed(_split(content[place - 1][1], separator)) if place else []
             return index, separator, above if len(above) == len(_trimmed(cells)) else None
     raise InputError(f"{path} has no rows of numbers")
+
+
+def _has_word(cells: list[str]) -> bool:
+    return any(map(_is_word, cells))
 
 
 def _is_word(cell: str) -> bool:

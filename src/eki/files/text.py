@@ -1,6 +1,7 @@
 """Turning a file into text, whatever saved it."""
 
 import codecs
+import logging
 from pathlib import Path
 
 from eki.inversion.checks import InputError, suggestion
@@ -41,6 +42,8 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         raise InputError(f"{path} is a workbook or an archive, not text; save it as CSV")
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     name = marked or encoding or _unmarked_encoding(raw)
+    if name == "cp1252" and not encoding:
+        logging.getLogger("eki").info("%s is not UTF-8, so it is read as Windows-1252.", path)
     try:
         text = raw.decode(name, errors="replace" if name == "cp1252" else "strict")
     except (UnicodeError, LookupError) as error:
