@@ -25,13 +25,14 @@ check-wheel: $(VENV)/.has-lint
 PAPER = $(BIN)/eki-run -m store.ensembles=$(STORE)
 BOTH = +experiment=eit_smooth,eit_level_set
 define paper_sweeps
-	$(PAPER) $(1) $(BOTH) J=100,200,400,800 hydra.sweep.dir=outputs/paper/dmc
-	$(PAPER) $(1) $(BOTH) J=200 rho=0.5,0.6,0.7,0.8 hydra.sweep.dir=outputs/paper/lm
-	$(PAPER) $(1) +experiment=eit_smooth_on_piecewise J=100,200,400,800 seeds=1 \
+	@$(PAPER) $(1) $(BOTH) J=100,200,400,800 hydra.sweep.dir=outputs/paper/dmc
+	@$(PAPER) $(1) $(BOTH) J=200 rho=0.5,0.6,0.7,0.8 hydra.sweep.dir=outputs/paper/lm
+	@$(PAPER) $(1) +experiment=eit_smooth_on_piecewise J=100,200,400,800 seeds=1 \
 		hydra.sweep.dir=outputs/paper/smooth_on_piecewise
 endef
 
 paper: $(VENV)/.has-run
+	@echo "The paper's three sweeps:"
 	$(call paper_sweeps,--dry-run)
 	$(call paper_sweeps)
 	$(BIN)/eki-plot outputs/paper

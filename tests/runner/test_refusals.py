@@ -44,6 +44,12 @@ def test_bad_input_gets_one_message_and_leaves_nothing(here, arguments, words):
     assert [path.name for path in here.iterdir()] == ["taken"]
 
 
+def test_a_file_of_the_users_is_never_overwritten(here):
+    (here / "parameters.csv").write_text("mine")
+    assert "holds parameters.csv" in eki_run(*SMOOTH, "hydra.run.dir=.", status=2).stderr
+    assert (here / "parameters.csv").read_text() == "mine"
+
+
 def test_a_misspelt_experiment_gets_the_nearest(here):
     assert "Did you mean 'eit_smooth'" in eki_run("+experiment=eit_smoth", status=2).stderr
 

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -119,7 +118,13 @@ def invert(
     y: ArrayLike,
     *,
     vectorised: bool = False,
-    **options: Any,
+    noise_sd: ArrayLike | None = None,
+    noise_cov: ArrayLike | None = None,
+    regulariser: Regulariser | None = None,
+    update: Update | None = None,
+    seed: int | None = None,
+    max_iterations: int | None = None,
+    min_survivors: float = 0.5,
 ) -> Result:
     """Fit ``model`` to ``y``. The options are those of ``Inversion``.
 
@@ -134,7 +139,17 @@ def invert(
     >>> result.status, result.mean.round(1)
     ('converged', array([1. , 0.5]))
     """
-    inversion = Inversion(ensemble, y, **options)
+    inversion = Inversion(
+        ensemble,
+        y,
+        noise_sd=noise_sd,
+        noise_cov=noise_cov,
+        regulariser=regulariser,
+        update=update,
+        seed=seed,
+        max_iterations=max_iterations,
+        min_survivors=min_survivors,
+    )
     each = _MemberByMember(model, np.size(y))
     while not inversion.done:
         inversion.tell(model(inversion.ask()) if vectorised else each(inversion.ask()))

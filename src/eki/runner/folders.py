@@ -10,8 +10,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from eki.files.writing import TEMPORARY_SUFFIX
-from eki.inversion.checks import InputError
+from eki.files.writing import TEMPORARY_NAMES
+from eki.inversion.checks import InputError, listing
 from eki.inversion.loop import iteration_cap
 from eki.results.layout import partial_folder, seed_path
 from eki.results.reader import Run
@@ -21,6 +21,7 @@ from eki.runner.problem import Problem
 from eki.runner.resources import nearest_existing
 
 _LOCK = ".lock"
+_OUR_NAMES = ("seed-*", "summary.csv", "parameters.csv", "failures.csv", "reconstruction.*")
 
 
 def moved(problem: Problem, folder: Path) -> Problem:
@@ -52,8 +53,11 @@ def seeds_left(problem: Problem) -> list[int]:
         raise InputError(f"the output folder {folder} cannot be written: {cause}")
     if (folder / SETTINGS_FILE).exists():
         require_same(Job.stored(folder).settings, job.settings, folder)
-    elif (folder / "summary.csv").exists() or any(folder.glob("seed-*")):
-        raise InputError(f"{folder} holds results but no {SETTINGS_FILE}; choose another folder")
+    elif taken := [path.name for name in _OUR_NAMES for path in folder.glob(name)]:
+        raise InputError(
+            f"{folder} holds {listing(taken, 3)} but no {SETTINGS_FILE}, and nothing is "
+            "overwritten; choose another folder"
+        )
     cap = iteration_cap(job.config["max_iterations"], problem.regulariser)
     left = []
     for seed in job.seeds:
@@ -115,7 +119,7 @@ def claimed(problems: list[Problem]) -> Iterator[None]:
 
 def _sweep_up(job: Job) -> None:
     """Delete what a kill left half written, and the pieces of seeds that had just finished."""
-    for pattern in (f".*{TEMPORARY_SUFFIX}", f"seed-*/.*{TEMPORARY_SUFFIX}"):
+    for pattern in (TEMPORARY_NAMES, f"seed-*/{TEMPORARY_NAMES}"):
         for path in job.folder.glob(pattern):
             path.unlink(missing_ok=True)
     for path in job.folder.glob("seed-*.h5"):
@@ -126,7 +130,10 @@ def remove_if_unused(folder: Path, up_to: Path) -> None:
     """Leave nothing of a run that was refused before it had any result."""
     if any(folder.glob("seed-*")):
         return
-    shutil.rmtree(folder / FAILED_MEMBERS, ignore_errors=True)
+    for kept in folder.glob(f"{FAILED_MEMBERS}/seed-*"):
+        shutil.rmtree(kept, ignore_errors=True)
+    with suppress(OSError):
+        (folder / FAILED_MEMBERS).rmdir()
     for name in (SETTINGS_FILE, _LOCK):
         (folder / name).unlink(missing_ok=True)
     with suppress(OSError):

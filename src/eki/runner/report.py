@@ -33,7 +33,10 @@ def how_to_continue(root: Path) -> str:
 
 def sum_up(problems: list[Problem], root: Path, seconds: float, worked: bool) -> int:
     """Return the exit status."""
-    by_folder = {problem.job.folder: find_runs(problem.job.folder)[0] for problem in problems}
+    by_folder = {
+        folder: [run for run in find_runs(folder)[0] if run.path.parent == folder]
+        for folder in (problem.job.folder for problem in problems)
+    }
     for folder, runs in by_folder.items():
         if worked or not _up_to_date(folder, runs):
             _write_files(folder, runs)
@@ -49,6 +52,11 @@ def sum_up(problems: list[Problem], root: Path, seconds: float, worked: bool) ->
         console.print(_parameters(everything[0]))
     for folder, runs in by_folder.items():
         _warn("" if folder == root else f"{folder.relative_to(root)}, ", runs)
+    wanted = {problem.job.folder: problem.job.config["store"] for problem in problems}
+    if other := sum(run.config["store"] != wanted[run.path.parent] for run in everything):
+        log.info(
+            "%s finished earlier under other store settings, and kept them.", counted(other, "seed")
+        )
     if worked:
         log.info("Wrote %s in %s.", root, duration_text(seconds))
     if any(run.status == "failed" for run in everything):
