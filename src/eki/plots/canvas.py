@@ -65,7 +65,10 @@ class Canvas:
             axes.plot(values, color=BLUE)
             scale = "log" if isinstance(norm, LogNorm) else "linear"
             axes.set(xlabel="cell", ylabel="value", yscale=scale)
-            axes.update_datalim([(0, norm.vmin or 0), (0, norm.vmax or 0)])
+            if (low := norm.vmin or 0) < (high := norm.vmax or 0):
+                axes.set_ylim(low, high)
+                if scale == "log":
+                    plain_log_ticks(axes.yaxis, low, high)
             return None
         plane = values if values.ndim == 2 else values[:, :, values.shape[2] // 2]
         axes.set(xlabel="cell in x" + ", mid z" * (values.ndim > 2), ylabel="cell in y")

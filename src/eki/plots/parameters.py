@@ -133,6 +133,7 @@ def predictions(run: Run) -> Figure:
     bottom.axhspan(-2, 2, color="0.92")
     bottom.plot(index, (y - final[2]) / sd, ".", color="black", markersize=3)
     bottom.set(xlabel="observation", ylabel="(data - median) / sd")
+    bottom.locator_params(axis="x", integer=True)
     if (names := run.read("data/names")) and len(names) <= 40:
         bottom.set_xticks(index, [plain(name, 20) for name in names], rotation=90, fontsize=7)
     _legend(figure)

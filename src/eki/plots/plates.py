@@ -108,9 +108,7 @@ def _details(setting: Setting, notes: list[str]) -> Iterator[Plate]:
         )
 
     known = "Error and data misfit" if np.isfinite(run.error).any() else "Data misfit"
-    caption = (
-        f"{known} against iteration, for each of {len(setting.runs)} seeds ({method}). {_NOISE}"
-    )
+    caption = f"{known} against iteration, a line for each seed ({method}). {_NOISE}"
     yield Plate("histories", caption, partial(statistics.histories, setting))
     if not (count := len(run.read("scalar_names") or ())):
         return

@@ -67,10 +67,9 @@ def write_report(settings: list[Setting], notes: list[str], out: Path) -> None:
     for warning in found:
         log.warning("%s", warning)
     log.info(
-        "%s Wrote %d figures, %d tables and %s",
+        "%s Wrote %d figures, the tables and %s",
         _summary(settings),
         sum(len(s["figures"]) for s in sections),
-        len(tables),
         out / "report.html",
     )
 

@@ -1,5 +1,6 @@
 """eki-run. This front end checks every job before Hydra or anything else writes a file."""
 
+import gc
 import os
 import sys
 from argparse import Namespace
@@ -37,6 +38,7 @@ Flags:
 
 def main() -> None:
     interruption.end_on_signals()
+    gc.disable()  # Until the problems are built: searching the imports for garbage slows the start.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(name, "1")  # Before NumPy starts its threads.
     from eki.files.messages import run_command

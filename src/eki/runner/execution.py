@@ -1,5 +1,6 @@
 """Carrying out a plan: check everything, claim the folders, run what is left, and sum up."""
 
+import gc
 import logging
 import time
 from contextlib import closing
@@ -24,6 +25,8 @@ def execute(plan: Plan, composer: Composer, dry_run: bool = False) -> int:
         if not launched and not dry_run:
             scheduler.warm_up()
         problems = build_problems(plan.jobs)
+        gc.freeze()
+        gc.enable()
         if not plan.root_is_new:
             problems = folders.with_known_folders(problems, root)
         work = _work(problems, everything=plan.root_is_new)

@@ -9,6 +9,7 @@ import socket
 import threading
 import time
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,6 +23,7 @@ from omegaconf import DictConfig
 from eki.runner import interruption
 from eki.runner.config.composer import Composer
 from eki.runner.config.overrides import quote
+from eki.runner.config.planning import is_shared
 
 RunStored = Callable[[Path, int | None], None]
 
@@ -47,9 +49,9 @@ def launch(
     at_once = (
         len(folders) if remote else 1 if "BasicLauncher" in target else min(cores, len(folders))
     )
-    overrides = [*whole.hydra.overrides.hydra, *whole.hydra.overrides.task]
+    overrides = [*whole.hydra.overrides.hydra, *filter(is_shared, whole.hydra.overrides.task)]
     overrides.append(f"hydra.sweep.dir={quote(str(root.absolute()))}")
-    config = composer.compose(overrides, RunMode.MULTIRUN)
+    config = deepcopy(composer.compose(overrides, RunMode.MULTIRUN))
     batch = at_once
     if "n_jobs" in config.hydra.launcher:  # This launcher has a queue of its own.
         asked = config.hydra.launcher.n_jobs

@@ -1,5 +1,6 @@
 """Sharing the cores out: seeds over processes, or one seed's members over threads or workers."""
 
+import gc
 import json
 import pickle
 import pkgutil
@@ -86,6 +87,7 @@ def _can_be_sent(problem: object) -> bool:
 def _import(names: list[str]) -> None:
     for name in names:
         pkgutil.resolve_name(name)
+    gc.freeze()  # Imports are never garbage, so the collector need not search them.
 
 
 def _run_seed(task: tuple[Problem, int, int]) -> int:

@@ -113,7 +113,8 @@ def tank_data(
     used = np.isfinite(readings)
     fit, readings = replace(fit, rig=fit.rig.only(used)), readings[used]
     baseline = fit.readings if empty is None else empty[used]
-    facts = _facts(forward, fit) | {"residual": residual, "empty": baseline}
+    facts = _facts(forward, fit)
+    facts.update(residual=residual, empty=baseline)
     log.info(
         "%s: conductivity %.4g %s, mean contact impedance %.2g ohm m%s, residual %.1f%%.",
         "Calibrated on the empty tank" if reference else "Fitted a homogeneous tank",

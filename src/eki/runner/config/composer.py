@@ -48,6 +48,7 @@ class Composer:
         GlobalHydra.instance().clear()
         self.hydra = Hydra.create_main_hydra2(task_name="eki-run", config_search_path=search)
         self.config_name = config_name or "config"
+        self._composed: dict[tuple[object, ...], DictConfig] = {}
         for path in filter(Path.exists, (folder / f"{self.config_name}.yaml" for folder in own)):
             if OmegaConf.get_type(self.compose([])) is not Schema:
                 raise InputError(
@@ -65,8 +66,12 @@ class Composer:
         return next(iter(re.findall(r"^# *([^@ ].*)", text, re.MULTILINE)), "")
 
     def compose(self, overrides: Sequence[str], mode: RunMode = RunMode.RUN) -> DictConfig:
-        with self.plain_errors(overrides):
-            return self.hydra.compose_config(self.config_name, replacing_priors(overrides), mode)
+        """Composing takes a tenth of a second, so equal calls share their result."""
+        if (key := (mode, *overrides)) not in self._composed:
+            with self.plain_errors(overrides):
+                prepared = replacing_priors(overrides)
+                self._composed[key] = self.hydra.compose_config(self.config_name, prepared, mode)
+        return self._composed[key]
 
     def resolved(self, config: DictConfig) -> dict[str, Any]:
         with self.plain_errors():

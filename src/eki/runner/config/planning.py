@@ -36,7 +36,10 @@ class Plan:
 
 
 def plan_runs(composer: Composer, overrides: list[str], multirun: bool) -> Plan:
-    whole = composer.compose([o for o in overrides if key_of(o).startswith("hydra") or _chooses(o)])
+    sweeps = multirun or any(parsed(override).is_sweep_override() for override in overrides)
+    # Other keys may exist only in some of a sweep's jobs.
+    shared = [o for o in overrides if is_shared(o)] if sweeps else with_rho(composer, overrides)[0]
+    whole = composer.compose(shared)
     multirun = multirun or whole.hydra.mode == RunMode.MULTIRUN
     if not multirun:
         jobs = [_make_job(composer, overrides)]
@@ -53,8 +56,11 @@ def plan_runs(composer: Composer, overrides: list[str], multirun: bool) -> Plan:
     return Plan([replace(job, folder=root / job.folder) for job in jobs], root, whole, is_new)
 
 
-def _chooses(override: str) -> bool:
-    return key_of(override) == "experiment" and not parsed(override).is_sweep_override()
+def is_shared(override: str) -> bool:
+    key = key_of(override)
+    return key.startswith("hydra") or (
+        key == "experiment" and not parsed(override).is_sweep_override()
+    )
 
 
 def with_rho(composer: Composer, overrides: list[str]) -> tuple[list[str], DictConfig]:
