@@ -78,7 +78,6 @@ def draw(runs):
                 "markersize": 14 if rule == "dmc" else 5,
                 "zorder": 3 - (rule == "dmc"),
             }
-            error = np.minimum(error, 2)
             one.plot(cost, error, linewidth=0.8, label=rule, **style)
             one.plot(
                 cost[converged < count],
@@ -92,7 +91,7 @@ def draw(runs):
             yscale="log",
             title=experiment,
             xlabel="model runs",
-            ylabel="relative error (2 if above)",
+            ylabel="relative error",
         )
         plain_log_ticks(one.xaxis, *one.get_xlim())
         plain_log_ticks(one.yaxis, *one.get_ylim())

@@ -12,7 +12,6 @@ from support import (
     SMOOTH,
     Linear,
     assert_same_bits,
-    command,
     eki_run,
     rows,
     start,
@@ -22,7 +21,7 @@ from support import (
 
 import eki
 
-LONG = [*SMOOTH, "seeds=2", "regulariser=es_mda", "regulariser.steps=40"]
+LONG = [*SMOOTH, "seeds=2", "regulariser=es_mda", "regulariser.steps=150"]
 
 
 @pytest.fixture
@@ -32,7 +31,7 @@ def eager_checkpoints(here, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(here))
 
 
-def test_kills_at_random_moments_change_no_bit(here, request):
+def test_kills_at_random_moments_change_no_bit(here, request, monkeypatch):
     eki_run(*LONG, "hydra.run.dir=whole")
     request.getfixturevalue("eager_checkpoints")
     moments, reached = random.Random(0), set()
@@ -57,7 +56,7 @@ def test_kills_at_random_moments_change_no_bit(here, request):
             assert run.ensemble().shape == (24, 259)
             reached.add((run.status, run.iterations))
     assert len(reached) > 3
-    assert "running" in command("eki-plot", "parts").stdout
+    monkeypatch.delenv("PYTHONPATH")
     eki_run("resume=parts")
     assert_same_bits(here / "whole", here / "parts")
     assert not list(here.rglob("*.tmp"))

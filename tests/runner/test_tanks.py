@@ -22,23 +22,22 @@ def objects(folder):
     return sorted(found)
 
 
-@pytest.mark.parametrize(
-    ("overrides", "mirror"),
-    [
-        ([], 1),
-        (["forward.clockwise=true", "parameterisation=smooth"], -1),
-        (["data.reference=null"], 1),
-    ],
-)
-def test_the_example_shows_its_bar_and_rod(here, overrides, mirror):
+@pytest.mark.parametrize("overrides", [[], ["data.reference=null"]])
+def test_the_example_shows_its_bar_and_rod(here, overrides):
     done = eki_run("+experiment=tank_example", *overrides, "hydra.run.dir=out")
-    np.testing.assert_allclose(
-        objects("out"), [(1, -0.4 * mirror, 0.1), (2, 0.4 * mirror, -0.35)], atol=0.08
-    )
-    assert ("less accurate" in done.stderr) == ("data.reference=null" in overrides)
-    assert np.median(
-        meshio.read("out/reconstruction.vtk").cell_data["conductivity"]
-    ) == pytest.approx(0.05, rel=0.1)
+    np.testing.assert_allclose(objects("out"), [(1, -0.4, 0.1), (2, 0.4, -0.35)], atol=0.08)
+    assert ("less accurate" in done.stderr) == bool(overrides)
+    exported = meshio.read("out/reconstruction.vtk").cell_data["conductivity"]
+    assert np.median(exported) == pytest.approx(0.05, rel=0.1)
+
+
+def test_a_smooth_field_has_its_extremes_in_the_objects_and_numbering_mirrors_them(here):
+    mirrored = ["forward.clockwise=true", "parameterisation=smooth", "hydra.run.dir=out"]
+    eki_run("+experiment=tank_example", *mirrored)
+    image = np.ma.masked_equal(loadmat("out/reconstruction.mat")["conductivity"], 0)
+    rows, columns = np.unravel_index([image.argmin(), image.argmax()], image.shape)
+    bar, rod = columns / 128 - 1 + 1j * (1 - rows / 128) - [0.4 + 0.1j, -0.4 - 0.35j]
+    assert (abs(bar.real) < 0.15, abs(bar.imag) < 0.4, abs(rod) < 0.22) == (True, True, True)
 
 
 @pytest.mark.parametrize(

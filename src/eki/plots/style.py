@@ -72,7 +72,7 @@ def plain_log_ticks(axis: Axis, low: float, high: float) -> None:
     axis.set_major_locator(
         MaxNLocator(5) if ratio < 4 else LogLocator(subs=(1, 2, 5) if ratio < 300 else (1,))
     )
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.4g}"))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 
 
