@@ -24,7 +24,7 @@ def eki_run(*arguments, folder=None):
 
 
 def cores():
-    eki_run("+experiment=eit_smooth", "seeds=1", "J=8")
+    eki_run("+experiment=eit_smooth", "seeds=1")
     for title, arguments, target in [
         ("30 seeds", [], 1.8),
         ("one J=800 seed", ["seeds=1", "J=800"], 1.6),
