@@ -1,4 +1,4 @@
-"""Time and peak memory at the usual size and at ten times it, one axis at a time."""
+"""Time and peak memory at the usual size and at ten times it, one axis at a time (Linux)."""
 
 import subprocess
 import sys
@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
+# The peak comes from /proc, because getrusage would include that of the process that started it.
 _CHILD = """
-import resource, sys, tempfile
+import re, sys, tempfile
 from timing import into, problem, seconds
 from eki.runner.seed import run_seed
 built = problem("+experiment=eit_smooth", "regulariser=es_mda", *sys.argv[1:])
 with tempfile.TemporaryDirectory() as folder:
     taken = seconds(lambda: [run_seed(into(built, folder), seed) for seed in built.job.seeds])
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(taken, peak / (1e6 if sys.platform == "darwin" else 1e3))
+print(taken, int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) * 1.024e-3)
 """
 
 # A fixed number of steps, so that only the cost of a step changes.
