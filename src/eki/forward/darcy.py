@@ -58,7 +58,8 @@ class Darcy:
             lambda v, given: v * (source(*given.x) if callable(source) else source)
         ).assemble(basis)
         self._free = square.interior_nodes()
-        self._loads = sparse.vstack([load, basis.probes(self.wells.T)]).tocsr()[:, self._free]
+        rows = sparse.csr_matrix(load[None]), basis.probes(self.wells.T)
+        self._loads = sparse.vstack(rows).tocsr()[:, self._free]
         self._basis = basis if solver == "superlu" else None
         if self._basis is None:
             number = np.full(len(self.mesh.points), -1)
