@@ -21,28 +21,32 @@ from support import (
 
 import eki
 
-LONG = [*SMOOTH, "seeds=2", "regulariser=es_mda", "regulariser.steps=150"]
+LONG = [*SMOOTH, "seeds=2", "regulariser=es_mda", "regulariser.steps=80"]
 
 
-@pytest.fixture
-def eager_checkpoints(here, monkeypatch):
-    """Every process checkpoints at every iteration, so that kills land among the writes."""
-    (here / "sitecustomize.py").write_text("import eki.runner.seed as s; s.CHECKPOINT_SECONDS = 0")
-    monkeypatch.setenv("PYTHONPATH", str(here))
+# Every process checkpoints at every iteration, so that kills land among the writes. It waits at
+# a given iteration, so that even a late kill finds it running.
+EAGER = """
+import os, time, eki.runner.seed as seed
+seed.CHECKPOINT_SECONDS, save = 0, seed.SeedWriter.save
+def save_and_wait(self, records, *rest):
+    save(self, records, *rest)
+    time.sleep(600 * (max(records) >= int(os.environ["WAIT_AT"])))
+seed.SeedWriter.save = save_and_wait
+"""
 
 
-def test_kills_at_random_moments_change_no_bit(here, request, monkeypatch):
+def test_kills_at_random_moments_change_no_bit(here, monkeypatch):
     eki_run(*LONG, "hydra.run.dir=whole")
-    request.getfixturevalue("eager_checkpoints")
+    (here / "sitecustomize.py").write_text(EAGER)
+    monkeypatch.setenv("PYTHONPATH", str(here))
     moments, reached = random.Random(0), set()
-    for number in (signal.SIGKILL, signal.SIGINT, signal.SIGKILL, signal.SIGTERM, signal.SIGKILL):
-        process = start(*(["resume=parts"] if reached else [*LONG, "hydra.run.dir=parts"]))
+    endings = signal.SIGKILL, signal.SIGINT, signal.SIGKILL, signal.SIGTERM, signal.SIGKILL
+    for turn, number in enumerate(endings, start=1):
+        monkeypatch.setenv("WAIT_AT", str(15 * turn))
         before = set(here.glob("parts/*/piece-*"))
-        wait_until(
-            lambda b=before, p=process: (
-                set(here.glob("parts/*/piece-*")) - b or p.poll() is not None
-            )
-        )
+        process = start(*(["resume=parts"] if reached else [*LONG, "hydra.run.dir=parts"]))
+        wait_until(lambda known=before: set(here.glob("parts/*/piece-*")) - known)
         time.sleep(moments.uniform(0, 0.1))
         os.killpg(process.pid, number)
         error = process.communicate()[1]

@@ -74,4 +74,5 @@ class BatchedSolver:
             raise ValueError(f"expected {self._coefficients} coefficients for each member")
         complement = np.empty((members, self._unpack[-1, -1] + 1))
         condense(self._plan, blocks, scratch(count + self._front_space), complement)
-        return -complement[:, self._unpack]
+        # In C order, so that later products give a member the same bits in a batch of any size.
+        return -np.ascontiguousarray(complement[:, self._unpack])

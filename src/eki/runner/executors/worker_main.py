@@ -31,6 +31,8 @@ def _listen(requests: IO[bytes], inbox: "queue.SimpleQueue[bytes]") -> None:
         while True:
             inbox.put(receive(requests))
     finally:
+        # Each of the many system calls below would otherwise wait 5 ms for the busy main thread.
+        sys.setswitchinterval(1e-6)
         leftovers.clear_for_good()
         kill_group(os.getpid())
 
