@@ -25,6 +25,8 @@ def execute(plan: Plan, composer: Composer, dry_run: bool = False) -> int:
         if not launched and not dry_run:
             scheduler.warm_up()
         problems = build_problems(plan.jobs)
+        # METIS borrows SIGTERM, and hands it back in a mode that does not wake a waiting thread.
+        interruption.end_on_signals()
         gc.freeze()
         gc.enable()
         if not plan.root_is_new:
