@@ -57,7 +57,7 @@ def test_kills_at_random_moments_change_no_bit(here, monkeypatch):
                 ["eki-run", "resume=parts"],
             )
         for run in eki.load("parts"):
-            assert run.ensemble().shape == (24, 259)
+            assert run.outputs().shape == (24, 256)
             reached.add((run.status, run.iterations))
     assert len(reached) > 3
     monkeypatch.delenv("PYTHONPATH")
