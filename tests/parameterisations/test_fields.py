@@ -43,6 +43,7 @@ def field(lengths, **options):
         ([31, 18], [0.003, 40], 1),
         ([2, 3], [0.3, 0.2], 5),
         ([301], [0.1], 1.5),
+        ([13, 40], [40, 0.003], 3),
         ([7, 10, 9], [0.2, 0.4, 0.3], 2.5),
     ],
 )
@@ -57,7 +58,7 @@ def test_the_map_equals_a_sparse_solve_for_whole_powers(cells, lengths, nu):
     )
 
 
-@pytest.mark.parametrize("nu", [0.5, 2, 2.37, uniform(1, 3)])
+@pytest.mark.parametrize("nu", [0.5, 2, 3, 2.37, uniform(1, 3)])
 def test_each_member_gets_the_matrix_power_for_its_own_scalars(nu):
     matern = field([uniform(0.1, 0.6)] * 2, cells=[9, 12], nu=nu, sigma=uniform(1, 2))
     members = matern.sample(10, 0)

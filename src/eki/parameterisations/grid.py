@@ -8,7 +8,7 @@ import numpy as np
 
 from eki.inversion.checks import Array
 from eki.linalg.compiled import kernel
-from eki.parameterisations.modal_kernel import Readout
+from eki.parameterisations.field_kernel import Readout
 
 
 @dataclass(frozen=True, eq=False)

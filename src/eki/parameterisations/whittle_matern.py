@@ -5,8 +5,8 @@ from scipy.special import poch
 
 from eki.inversion.checks import Array
 from eki.linalg.lanes import scratch
+from eki.parameterisations.field_kernel import Operator, solve_fields, space_needed
 from eki.parameterisations.grid import Grid
-from eki.parameterisations.modal_kernel import Operator, solve_fields, space_needed
 
 _NEWTON_STEPS = 3
 
@@ -47,38 +47,37 @@ class WhittleMatern:
     def __call__(self, noise: Array, nu: Array, sigma: Array, lengths: Array) -> Array:
         """Map noise (J, size), nu and sigma (J,) and lengths (J, D) to fields (J, points)."""
         operator = self._operator(nu, sigma, lengths)
-        quarters = np.unique(4 * operator.exponent)
-        whole = len(quarters) == 1 and quarters[0] % 1 == 0 and quarters[0] < 100
         # One layout of array, whatever the caller's, means one compilation.
         noise = np.require(noise, np.float64, ["C", "W"])
         fields = np.empty((len(noise), len(self._readout.cells)))
         space = scratch(space_needed(self._shape))
-        solve_fields(
-            noise,
-            self._places,
-            self._shape,
-            operator,
-            int(quarters[0]) if whole else 0,
-            self._readout,
-            space,
-            fields,
-        )
+        solve_fields(noise, self._places, self._shape, operator, self._readout, space, fields)
         return fields
 
     def _operator(self, nu: Array, sigma: Array, lengths: Array) -> Operator:
-        in_cells = lengths / self._spacing
-        tangent = np.hstack(
-            [
-                half_angle_tangents(n, 1 / (2 * self._robin * length))
-                for n, length in zip(self._shape, in_cells.T, strict=True)
-            ]
-        )
+        in_cells, half_d = lengths / self._spacing, len(self._shape) / 2
+        beta, exponent = 1 / (2 * self._robin * in_cells), (nu + half_d) / 2
+        found = np.unique(4 * exponent)
+        quarters = int(found[0]) if len(found) == 1 and found[0] in range(100) else 0
+        by_lines = quarters > 0 and quarters % 4 == 0 and not len(self._places)
+        modal = self._shape[: len(self._shape) - by_lines]
+
+        tangents = [half_angle_tangents(n, beta[:, axis]) for axis, n in enumerate(modal)]
+        tangent = np.hstack(tangents) if tangents else np.empty((len(nu), 0))
         cosine = 1 / np.sqrt(1 + tangent**2)
         sine = tangent * cosine
-        eigenvalue = (2 * np.repeat(in_cells, self._shape, axis=1) * sine) ** 2
-        half_d = len(self._shape) / 2
-        amplitude = sigma * np.sqrt(
-            (4 * np.pi) ** half_d * poch(nu, half_d) * in_cells.prod(axis=1)
+        eigenvalue = (2 * np.repeat(in_cells[:, : len(modal)], modal, axis=1) * sine) ** 2
+        coupling = in_cells[:, -1] ** 2
+        wall = coupling * 2 * beta[:, -1] / (1 + beta[:, -1])
+        volume = (4 * np.pi) ** half_d * poch(nu, half_d) * in_cells.prod(axis=1)
+        return Operator(
+            axes=len(modal),
+            half_cosine=cosine,
+            half_sine=sine,
+            eigenvalue=eigenvalue,
+            coupling=coupling.reshape(-1, 1),
+            wall=wall.reshape(-1, 1),
+            amplitude=(sigma * np.sqrt(volume)).reshape(-1, 1),
+            exponent=exponent.reshape(-1, 1),
+            quarters=quarters,
         )
-        columns = (column.reshape(-1, 1) for column in (amplitude, (nu + half_d) / 2))
-        return Operator(cosine, sine, eigenvalue, *columns)
