@@ -59,6 +59,19 @@ def test_the_update_is_the_papers_formula(members, observations, alpha, diagonal
     np.testing.assert_allclose(found, expected, atol=1e-11 / min(alpha, 1) ** 0.75)
 
 
+@pytest.mark.parametrize(("faint", "rank"), [(0, 4), (1e-9, 12), (1e-3, 12)])
+def test_outputs_that_repeat_each_other_give_thinner_weights_and_lose_nothing(faint, rank):
+    """A part of 1e-9 is invisible in the Gram matrix, but still moves the ensemble."""
+    ensemble, distinct, y, _, draws = problem(60, 12)
+    outputs = distinct[:, :4] @ np.random.default_rng(1).normal(size=(4, 12)) + faint * distinct
+    weights = eki.Perturbed().move(eki.Iterate(ensemble, y - outputs), 1, Given(draws))
+    gain = naive_gain(ensemble, outputs, np.eye(12), 1)[0]
+    assert weights.left.shape == (60, rank)
+    np.testing.assert_allclose(
+        weights(ensemble), ensemble + (y + draws - outputs) @ gain.T, rtol=0, atol=1e-12
+    )
+
+
 @pytest.mark.parametrize(("members", "observations"), SHAPES[1:])
 def test_one_step_agrees_with_pyesmda(members, observations):
     import covmats

@@ -65,7 +65,7 @@ def test_every_stored_form_gives_the_same_ensembles_also_to_the_docs_recipe(here
         "seeds=1",
         "-m",
         "update.inflation=1,1.02",
-        "J=20,60",
+        "J=6,60",
     ]
     eki_run(*few_outputs, "hydra.sweep.dir=compact")
     eki_run(*few_outputs, "store.form=plain", "hydra.sweep.dir=plain")
@@ -78,7 +78,7 @@ def test_every_stored_form_gives_the_same_ensembles_also_to_the_docs_recipe(here
     )
     for compact, plain in zip(eki.load("compact"), eki.load("plain"), strict=True):
         assert compact.read("ensemble", 1) is None
-        assert (compact.read("step/right", 0) is None) == (compact.J == 20)
+        assert (compact.read("step/right", 0) is None) == (compact.J == 6)
         for n in range(plain.iterations + 1):
             np.testing.assert_allclose(compact.ensemble(n), plain.ensemble(n), atol=1e-12)
             for run in (compact, plain):

@@ -9,6 +9,8 @@ from eki.inversion.recombination import Recombination
 
 # Past this condition number, the Gram matrix has lost too many digits and the SVD takes over.
 _WORST_CONDITION = 1e7
+# A part of A below this share of the whole is rounding in the model's outputs.
+_NEGLIGIBLE = 1e-11
 
 
 class Anomalies:
@@ -39,6 +41,25 @@ class Anomalies:
         real = s > 1e-14 * s[0]
         return u[:, real], s[real], vt[real]
 
+    def _thin_factors(self) -> tuple[Array, Array] | None:
+        """Return orthonormal Q and C with A = Q C, if A's rank is below both M and J / 2.
+
+        Outputs often repeat each other: by reciprocity, the paper's 256 hold 120 numbers. Moving
+        the ensemble then costs in proportion to that rank.
+        """
+        from scipy.linalg.lapack import dpstrf
+
+        if self.few_members:
+            return None
+        _, order, rank, _ = dpstrf(self.gram)
+        if not 0 < rank < min(len(self.gram), len(self.matrix) / 2):
+            return None
+        basis = np.linalg.qr(self.matrix[:, order[:rank] - 1])[0]
+        coordinates = basis.T @ self.matrix
+        # The Gram matrix shows only half of the digits, so its rank is checked against A itself.
+        lost = np.linalg.norm(self.matrix - basis @ coordinates)
+        return (basis, coordinates) if lost**2 <= _NEGLIGIBLE**2 * np.trace(self.gram) else None
+
     def well_conditioned(self, alpha: float) -> bool:
         return bool(np.trace(self.gram) < _WORST_CONDITION * alpha)
 
@@ -53,6 +74,11 @@ class Anomalies:
         if not self.well_conditioned(alpha):
             u, s, vt = self.svd
             return innovations @ vt.T * (scale * s / (s**2 + alpha)), (u - u.mean(axis=0)).T
+        if thin := self._thin_factors():
+            basis, coordinates = thin
+            gram = coordinates @ coordinates.T + alpha * np.eye(len(coordinates))
+            solved = cho_solve(cho_factor(gram, check_finite=False), coordinates)
+            return innovations @ solved.T, scale * (basis - basis.mean(axis=0)).T
         factor = cho_factor(self.gram + alpha * np.eye(len(self.gram)), check_finite=False)
         if self.few_members:
             weights = cho_solve(factor, self.matrix @ innovations.T, check_finite=False).T
