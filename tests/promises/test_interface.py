@@ -42,6 +42,8 @@ def python_names():
                 method = getattr(value, member)
                 plain = not inspect.isroutine(method) or inspect.ismethoddescriptor(method)
                 yield from [f"{name}.{member}"] if plain else arguments(f"{name}.{member}", method)
+    run = eki.load(Path(__file__).with_name("format_1"))[0]
+    yield from (f"eki.Run.{name}" for name in vars(run) if not name.startswith("_"))
 
 
 DOCUMENTED = {

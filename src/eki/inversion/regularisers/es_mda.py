@@ -1,7 +1,7 @@
 """The ensemble smoother with multiple data assimilation, of Emerick and Reynolds."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from math import fsum
 
 from eki.inversion.checks import require, require_count, require_positive
@@ -14,6 +14,7 @@ class ESMDA(Tempering):
     """Takes ``steps`` equal steps or, if there is a ``schedule``, the alphas in it."""
 
     steps: int = 4
+    _: KW_ONLY
     schedule: Sequence[float] | None = None
 
     def __post_init__(self) -> None:

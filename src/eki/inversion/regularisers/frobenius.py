@@ -10,7 +10,7 @@ from eki.inversion.iterate import Iterate
 from eki.inversion.regularisers.stopping import Discrepancy
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Frobenius(Discrepancy):
     """Takes the step dt0 / (|U|_F / J + epsilon) until DM1 reaches the noise level."""
 

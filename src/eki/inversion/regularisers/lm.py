@@ -1,6 +1,6 @@
 """The regularising Levenberg-Marquardt rule."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from math import exp, log
 
 import numpy as np
@@ -19,6 +19,7 @@ class LM(Discrepancy):
     """
 
     rho: float = 0.7
+    _: KW_ONLY
     tau: float | None = None
 
     def __post_init__(self) -> None:

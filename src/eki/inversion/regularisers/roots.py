@@ -1,4 +1,4 @@
-"""Root finding for step rules. Importing scipy.optimize takes longer than a whole inversion's."""
+"""Root finding for step rules. Importing scipy.optimize would take longer than all of it."""
 
 from collections.abc import Callable
 

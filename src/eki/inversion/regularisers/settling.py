@@ -7,7 +7,7 @@ from eki.inversion.iterate import Iterate
 from eki.inversion.regularisers.dmc import controlled_step
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Settling:
     """Steps as DMC does, but on past time 1, until the mean stops moving.
 

@@ -8,7 +8,7 @@ from eki.inversion.iterate import Iterate
 from eki.inversion.regularisers.frobenius import drift_rate
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Timed:
     """Takes small Frobenius steps until they sum to ``end_time``.
 
