@@ -1,6 +1,5 @@
 """The inversion loop. The Python API, the command line and resuming all drive this one."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from math import ceil, fsum, isfinite
 from typing import Any, Literal
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eki.inversion.checks import Array, InputError, Mask, as_floats, require, require_count
+from eki.inversion.columns import Mapper, mean_member, recombined
 from eki.inversion.failures import find_failures, with_redrawn
 from eki.inversion.iterate import Iterate, Regulariser, Update, misfits_of
 from eki.inversion.noise import Noise, make_noise
@@ -17,10 +17,8 @@ from eki.inversion.regularisers.dmc import DMC
 from eki.inversion.updates.perturbed import Perturbed
 
 Status = Literal["running", "converged", "max_iterations", "stalled", "failed"]
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 _USUAL_CAP = 100
-_BLOCK_COLUMNS = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +109,7 @@ class Loop:
         survivors = now.ensemble
         if failed.any():
             survivors, residuals = survivors[~failed], residuals[~failed]
-        mean = survivors.mean(axis=0) if len(survivors) else np.full_like(now.earlier_mean, np.nan)
+        mean = mean_member(survivors, self._mapper)
         shift = (mean - now.earlier_mean) / now.initial_sd
         movement = float(np.sqrt(np.mean(shift**2))) if now.steps else np.inf
         state = Iterate(survivors, residuals, fsum(now.steps), now.dm1, movement)
@@ -131,8 +129,9 @@ class Loop:
 
         rng = np.random.Generator(np.random.PCG64(0))
         rng.bit_generator.state = now.random_state
-        move = self.update.move(state, 1 / step, rng)
-        moved = self._recombine(move, survivors) if isinstance(move, Recombination) else move
+        moved, weights = self.update.move(state, 1 / step, rng), None
+        if isinstance(moved, Recombination):
+            weights, moved = moved, recombined(moved, survivors, self._mapper)
         self.checkpoint = replace(
             now,
             ensemble=with_redrawn(moved, failed, rng) if failed.any() else moved,
@@ -142,8 +141,7 @@ class Loop:
             dm1=dm1,
             failures=failures,
         )
-        whole = isinstance(move, Recombination) and not failed.any()
-        return Transition(result, misfits, step, move if whole else None)  # type: ignore[arg-type]
+        return Transition(result, misfits, step, None if failed.any() else weights)
 
     def _judge(self, state: Iterate, members: int) -> tuple[Status, str]:
         if state.n_members < self._fewest:
@@ -163,14 +161,6 @@ class Loop:
         if state.iteration >= self.cap:
             return "max_iterations", f"it reached max_iterations={self.cap}"
         return "running", ""
-
-    def _recombine(self, weights: Recombination, ensemble: Array) -> Array:
-        """Work in fixed blocks of columns, so the bits do not depend on the number of threads."""
-        moved = np.empty_like(ensemble)
-        starts = range(0, ensemble.shape[1], _BLOCK_COLUMNS)
-        blocks = [slice(start, start + _BLOCK_COLUMNS) for start in starts]
-        list(self._mapper(lambda block: weights(ensemble[:, block], moved[:, block]), blocks))
-        return moved
 
 
 def iteration_cap(max_iterations: int | None, regulariser: Regulariser) -> int:

@@ -1,5 +1,6 @@
 """Which unknowns are eliminated together, and in what order."""
 
+import signal
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -40,6 +41,9 @@ def nested_dissection(graph: sparse.csr_array) -> Indices:
     adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
     options = pymetis.Options(seed=0, nseps=4, ufactor=300)
     order, _ = pymetis.nested_dissection(adjacency=adjacency, options=options)
+    if hasattr(signal, "siginterrupt"):
+        # METIS borrows SIGTERM, and hands it back in a mode that does not wake a waiting thread.
+        signal.siginterrupt(signal.SIGTERM, True)
     return np.asarray(order)
 
 

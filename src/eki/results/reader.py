@@ -115,8 +115,10 @@ class Run:
 
     def _source(self, n: int | None) -> Path:
         """Return the file that holds iteration n, or the newest one."""
+        if self.path.exists():
+            return self.path
         holding = [p for p in pieces(self.path) if n is None or first_iteration(p) <= n]
-        return holding[-1] if holding and not self.path.exists() else self.path
+        return holding[-1] if holding else self.path
 
     def _index(self, n: int) -> int:
         if not -self.iterations - 1 <= n <= self.iterations:

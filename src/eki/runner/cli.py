@@ -7,6 +7,7 @@ from argparse import Namespace
 
 import eki
 from eki.runner import interruption
+from eki.runner.cores import ONE_BLAS_THREAD
 
 _HELP = """\
 eki-run: ensemble Kalman inversion with nothing to tune
@@ -39,8 +40,7 @@ Flags:
 def main() -> None:
     interruption.end_on_signals()
     gc.disable()  # Until the problems are built: searching the imports for garbage slows the start.
-    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
-        os.environ.setdefault(name, "1")  # Before NumPy starts its threads.
+    os.environ.update(ONE_BLAS_THREAD | dict(os.environ))
     from eki.files.messages import run_command
 
     sys.exit(run_command(lambda: _dispatch(_arguments())))

@@ -5,6 +5,11 @@ from contextlib import suppress
 from math import ceil
 from pathlib import Path
 
+ONE_BLAS_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+"""We share the cores out ourselves. These take effect only if set before NumPy is imported."""
+
 
 def allowed_cores() -> int:
     """Respect the affinity mask, which Slurm and taskset set, and a container's quota."""

@@ -9,20 +9,23 @@ from typing import Protocol
 import numpy as np
 
 from eki.inversion.checks import Array
-from eki.inversion.loop import Mapper
+from eki.inversion.columns import Mapper
 from eki.inversion.set_up import SetUpCheck
 from eki.runner.executors.protocol import Executor, WorkerLost
 from eki.runner.member_log import MemberLog
 from eki.runner.problem import Model
 from eki.runner.simulation import CHUNK, Failure, Simulation
 
+Folder = Callable[[int], Path]
+"""Where the files of the member in a given row go, if it fails."""
+
 
 class Evaluator(Protocol):
     idle_places: bool
     """Whether an extra member is cheaper beside the others than in a batch of its own."""
 
-    def __call__(self, members: Array, folders: list[Path]) -> tuple[Array, dict[int, str]]:
-        """Return (J, M) outputs and the failures' reasons. A failure's files go in its folder."""
+    def __call__(self, members: Array, folder: Folder) -> tuple[Array, dict[int, str]]:
+        """Return (J, M) outputs and the failures' reasons."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class ThreadedEvaluator:
     mapper: Mapper
     idle_places = False
 
-    def __call__(self, members: Array, folders: list[Path]) -> tuple[Array, dict[int, str]]:
+    def __call__(self, members: Array, folder: Folder) -> tuple[Array, dict[int, str]]:
         chunks = [members[start : start + CHUNK] for start in range(0, len(members), CHUNK)]
         return np.concatenate(list(self.mapper(self.model, chunks))), {}
 
@@ -55,7 +58,7 @@ class ExecutorEvaluator:
         self._executor, self._log, self._set_up, self._on_member = executor, log, set_up, on_member
         self._count = len(model.data.y)
 
-    def __call__(self, members: Array, folders: list[Path]) -> tuple[Array, dict[int, str]]:
+    def __call__(self, members: Array, folder: Folder) -> tuple[Array, dict[int, str]]:
         outputs = np.full((len(members), self._count), np.nan)
         reasons: dict[int, str] = {}
         size = self._simulation.batch
@@ -69,7 +72,7 @@ class ExecutorEvaluator:
         batches = [batch for batch in batches if any(j in reasons for j in batch)]
         # A batch may fail for one member's sake, so its members then get a try of their own.
         for attempt in range(1 + self._simulation.retries + (size > 1)):
-            tasks = [(members[batch], folders[batch[0]]) for batch in batches]
+            tasks = [(members[batch], folder(batch[0])) for batch in batches]
             results = self._executor.map(self._simulation, tasks, self._simulation.deadline)
             with closing(results):
                 for finished, (index, result) in enumerate(results, start=1):

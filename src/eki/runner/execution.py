@@ -25,8 +25,6 @@ def execute(plan: Plan, composer: Composer, dry_run: bool = False) -> int:
         if not launched and not dry_run:
             scheduler.warm_up()
         problems = build_problems(plan.jobs)
-        # METIS borrows SIGTERM, and hands it back in a mode that does not wake a waiting thread.
-        interruption.end_on_signals()
         gc.freeze()
         gc.enable()
         if not plan.root_is_new:
@@ -35,7 +33,7 @@ def execute(plan: Plan, composer: Composer, dry_run: bool = False) -> int:
         room = seeds_that_fit(problems)
         disk = check_disk(work, root)
         if dry_run:
-            log.info("%d seeds to run, which need %s.", len(work), disk)
+            log.info("%s to run, needing %s.", report.counted(len(work), "seed"), disk)
             return 0
         for problem in () if launched else {problem for problem, _ in work}:
             scheduler.executor(problem.job)

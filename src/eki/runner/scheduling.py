@@ -1,9 +1,7 @@
 """Sharing the cores out: seeds over processes, or one seed's members over threads or workers."""
 
-import gc
 import json
-import pickle
-import pkgutil
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 
@@ -12,10 +10,11 @@ from eki.runner.config.building import Builder
 from eki.runner.config.job import Job
 from eki.runner.cores import allowed_cores
 from eki.runner.executors.local import LocalExecutor
-from eki.runner.executors.protocol import Executor, WorkerLost
+from eki.runner.executors.protocol import Executor
 from eki.runner.problem import Problem
 from eki.runner.progress import Progress
 from eki.runner.seed import run_seed
+from eki.runner.seed_pool import SeedPool, can_be_sent
 
 
 class Scheduler:
@@ -26,6 +25,8 @@ class Scheduler:
         self._jobs = jobs
         self._executors: dict[str, Executor] = {}
         self._stack = ExitStack()
+        self._pool = SeedPool()
+        self._close_later(self._pool.close)
 
     def close(self) -> None:
         self._stack.close()
@@ -35,17 +36,21 @@ class Scheduler:
         if key not in self._executors:
             executor = Builder().build("executor", job.config["executor"], workers=self.cores)
             self._executors[key] = executor
-            self._stack.callback(executor.close)
-            interruption.clean_ups.append(executor.close)
+            self._close_later(executor.close)
         return self._executors[key]
+
+    def _close_later(self, close: Callable[[], None]) -> None:
+        self._stack.callback(close)
+        interruption.clean_ups.append(close)
 
     def warm_up(self) -> None:
         """Let workers do their imports while this process builds the problems."""
         job, seeds = self._jobs[0], sum(len(job.seeds) for job in self._jobs)
-        if min(seeds, self.cores) > 1 and isinstance(local := self.executor(job), LocalExecutor):
+        simulator = "retries" in job.config["forward"]  # Its seeds run in turn.
+        if job.config["executor"]["_target_"] == "eki.LocalExecutor" and not simulator:
             targets = [job.config[group]["_target_"] for group in ("forward", "parameterisation")]
             ours = [name for name in targets if str(name).startswith("eki.")]
-            local.warm_up(_import, ours, min(seeds, self.cores))
+            self._pool.start(min(seeds, self.cores), ours)
 
     def run(self, work: list[tuple[Problem, int]], most_at_once: int) -> None:
         def stays_local(problem: Problem) -> bool:
@@ -55,40 +60,17 @@ class Scheduler:
             )
 
         problems = {problem for problem, _ in work if stays_local(problem)}
-        problems = set(filter(_can_be_sent, problems)) if len(work) > 1 else set()
+        problems = set(filter(can_be_sent, problems)) if len(work) > 1 else set()
         pooled = [(problem, seed) for problem, seed in work if problem in problems]
         processes = min(self.cores, len(pooled), most_at_once)
         with Progress(work) as progress:
             interruption.clean_ups.append(progress.__exit__)
-            if processes > 1:
-                pool = self.executor(pooled[0][0].job)
-                assert isinstance(pool, LocalExecutor)
-                tasks = [(problem, seed, self.cores // processes) for problem, seed in pooled]
-                for index, result in pool.map(_run_seed, tasks, at_once=processes):
-                    if isinstance(result, WorkerLost):
-                        raise ChildProcessError(f"seed {pooled[index][1]} was lost: {result}")
-                    progress.seed_done(pooled[index][0], result)
+            if processes < 2:
+                self._pool.close()  # Any workers that it has started would only take up memory.
+            else:
+                self._pool.run(pooled, processes, self.cores // processes, progress.seed_done)
                 work = [(problem, seed) for problem, seed in work if problem not in problems]
             for problem, seed in work:
                 executor = None if stays_local(problem) else self.executor(problem.job)
                 report = partial(progress.within_seed, problem)
                 progress.seed_done(problem, run_seed(problem, seed, self.cores, executor, report))
-
-
-def _can_be_sent(problem: object) -> bool:
-    """A user's own component may hold something that cannot go to another process."""
-    try:
-        pickle.dumps(problem)
-    except (pickle.PicklingError, TypeError, AttributeError):
-        return False
-    return True
-
-
-def _import(names: list[str]) -> None:
-    for name in names:
-        pkgutil.resolve_name(name)
-    gc.freeze()  # Imports are never garbage, so the collector need not search them.
-
-
-def _run_seed(task: tuple[Problem, int, int]) -> int:
-    return run_seed(*task)

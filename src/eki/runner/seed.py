@@ -10,7 +10,8 @@ import scipy.linalg  # noqa: F401 - loads SciPy's own BLAS, so that the limit re
 from threadpoolctl import threadpool_limits
 
 from eki.inversion.checks import Array
-from eki.inversion.loop import Loop, Mapper, first_checkpoint, random_streams
+from eki.inversion.columns import Mapper
+from eki.inversion.loop import Loop, first_checkpoint, random_streams
 from eki.inversion.set_up import SetUpCheck
 from eki.results.checkpoint import Saved
 from eki.results.layout import partial_folder, seed_path
@@ -29,6 +30,8 @@ MOST_BYTES_HELD = 128_000_000
 
 Report = Callable[[float, float], None]
 """Takes the ensembles evaluated so far, with a fraction for the one in hand, and the last DM1."""
+Name = tuple[int, int | None]
+"""An iteration, and a member of it or None for its mean."""
 
 
 def run_seed(
@@ -120,33 +123,38 @@ class _Seed:
     def _outputs(self, ensemble: Array) -> tuple[Array, dict[int, str]]:
         """Run the members, or only those that a checkpoint has left unsettled."""
         n = len(self._loop.checkpoint.steps)
-        folder = self._failed / f"iteration-{n}"
         saved, self._saved = self._saved, None
         if saved is not None:
             outputs, reasons, again = saved.outputs, saved.reasons, saved.unsettled
             if again:
-                folders = [folder / f"member-{j}" for j in again]
-                outputs[again], found = self._evaluate(ensemble[again], folders)
+                outputs[again], found = self._run(ensemble[again], [(n, j) for j in again])
                 reasons = {again[index]: reason for index, reason in found.items()}
             return outputs, reasons
 
-        folders = [folder / f"member-{j}" for j in range(len(ensemble))]
+        names: list[Name] = [(n, j) for j in range(len(ensemble))]
         riders = list(self._recorder.unrun_means) if self._evaluate.idle_places else []
         if not riders:
-            return self._evaluate(ensemble, folders)
-        means, mean_folders = self._means(riders)
-        outputs, reasons = self._evaluate(np.vstack([ensemble, means]), folders + mean_folders)
+            return self._run(ensemble, names)
+        means, mean_names = self._means(riders)
+        outputs, reasons = self._run(np.vstack([ensemble, means]), names + mean_names)
         self._recorder.set_dm2(riders, outputs[len(ensemble) :], self._loop.residuals)
         return outputs[: len(ensemble)], reasons
 
     def _run_means(self, iterations: list[int]) -> None:
         if iterations:
-            outputs, _ = self._evaluate(*self._means(iterations))
+            outputs, _ = self._run(*self._means(iterations))
             self._recorder.set_dm2(iterations, outputs, self._loop.residuals)
 
-    def _means(self, iterations: list[int]) -> tuple[Array, list[Path]]:
+    def _means(self, iterations: list[int]) -> tuple[Array, list[Name]]:
         means = np.array([self._recorder.unrun_means[n] for n in iterations])
-        return means, [self._failed / f"iteration-{n}" / "mean" for n in iterations]
+        return means, [(n, None) for n in iterations]
+
+    def _run(self, members: Array, names: list[Name]) -> tuple[Array, dict[int, str]]:
+        def folder(row: int) -> Path:
+            n, j = names[row]
+            return self._failed / f"iteration-{n}" / ("mean" if j is None else f"member-{j}")
+
+        return self._evaluate(members, folder)
 
     def _progress(self, fraction: float) -> None:
         now = self._loop.checkpoint

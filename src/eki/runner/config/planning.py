@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import yaml
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
@@ -14,17 +15,12 @@ from omegaconf import DictConfig, OmegaConf
 
 from eki.files.writing import safe_name
 from eki.inversion.checks import InputError, listing
-from eki.runner.config.composer import Composer
+from eki.runner.config.composer import BUILT_IN, Composer
 from eki.runner.config.job import Job
 from eki.runner.config.overrides import key_of, parsed
 from eki.runner.config.schema import GROUPS, check_ranges, defines_result, flatten
 
 log = logging.getLogger("eki")
-
-# As in config.yaml.
-_DEFAULT_ROOT = (
-    "outputs/${oc.select:hydra.runtime.choices.experiment,custom}/${now:%Y-%m-%d_%H-%M-%S}"
-)
 
 
 @dataclass(frozen=True)
@@ -136,8 +132,9 @@ def _output_root(
     composer: Composer, whole: DictConfig, jobs: list[Job], multirun: bool
 ) -> tuple[Path, bool]:
     """Either of Hydra's two keys moves a run or a sweep, if the other is left alone."""
+    usual = yaml.safe_load((BUILT_IN / "config.yaml").read_bytes())["hydra"]
     for kind in ("sweep", "run") if multirun else ("run", "sweep"):
-        if OmegaConf.to_container(whole.hydra[kind])["dir"] != _DEFAULT_ROOT:  # type: ignore[index, call-overload]
+        if OmegaConf.to_container(whole.hydra[kind])["dir"] != usual[kind]["dir"]:  # type: ignore[index, call-overload]
             with composer.plain_errors():
                 # The folder's name may be interpolated from the job's keys, or from Hydra's.
                 scope = OmegaConf.create(jobs[0].config | {"hydra": whole.hydra})

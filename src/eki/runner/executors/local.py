@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any
 
 from eki.runner.executors.protocol import WorkerLost
-from eki.runner.executors.worker import Worker
+from eki.runner.executors.worker import Worker, close_all
 
 
 class LocalExecutor:
@@ -21,20 +21,13 @@ class LocalExecutor:
         self._closed = False
 
     def map(
-        self,
-        function: Callable[[Any], Any],
-        tasks: Sequence[Any],
-        deadline: float | None = None,
-        at_once: int | None = None,
+        self, function: Callable[[Any], Any], tasks: Sequence[Any], deadline: float | None = None
     ) -> Generator[tuple[int, Any], None, None]:
-        """``at_once`` holds large tasks below the number of workers, for memory's sake."""
-        pickled, places = pickle.dumps(function), threading.Semaphore(at_once or len(tasks))
-
-        def call(task: Any) -> Any:
-            with places:
-                return self._call(pickled, task, deadline)
-
-        waiting = {self._threads.submit(call, task): index for index, task in enumerate(tasks)}
+        pickled = pickle.dumps(function)
+        waiting = {
+            self._threads.submit(self._call, pickled, task, deadline): index
+            for index, task in enumerate(tasks)
+        }
         try:
             for future in as_completed(waiting):
                 yield waiting.pop(future), future.result()
@@ -42,18 +35,10 @@ class LocalExecutor:
             for future in waiting:
                 future.cancel()
 
-    def warm_up(self, function: Callable[[Any], Any], task: Any, count: int) -> None:
-        """Start workers on a task, such as their imports, without waiting for it."""
-        for _ in range(count):
-            self._threads.submit(self._call, pickle.dumps(function), task, None)
-
     def close(self) -> None:
         with self._lock:
             self._closed = True
-        for worker in self._workers:
-            worker.hang_up()
-        for worker in self._workers:
-            worker.close()
+        close_all(self._workers)
 
     def _call(self, function: bytes, task: Any, deadline: float | None) -> Any:
         with self._lock:

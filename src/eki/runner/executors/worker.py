@@ -12,12 +12,9 @@ from contextlib import suppress
 from typing import Any
 
 from eki.forward.process_groups import describe_exit, kill_group
+from eki.runner.cores import ONE_BLAS_THREAD
 from eki.runner.executors.protocol import WorkerLost
 from eki.runner.executors.worker_main import receive, send
-
-ONE_BLAS_THREAD = dict.fromkeys(
-    ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
 
 
 class Worker:
@@ -94,3 +91,11 @@ class Worker:
         self._process.wait()
         kill_group(self._process.pid)
         self._ended.set()
+
+
+def close_all(workers: list[Worker]) -> None:
+    """Tell them all first, so that they end side by side."""
+    for worker in workers:
+        worker.hang_up()
+    for worker in workers:
+        worker.close()
