@@ -18,8 +18,8 @@ lint: $(VENV)/.has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-check-wheel: $(VENV)/.has-lint
-	bash .ci/check-wheel $(BIN)/python
+check-wheel:
+	bash .ci/check-wheel $(PYTHON)
 
 # $(call paper_sweeps,FLAGS). Each sweep continues whatever its folder already holds.
 PAPER = $(BIN)/eki-run -m store.ensembles=$(STORE)
