@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -49,6 +50,13 @@ def cores():
     compare(
         "the same without start-up", lambda: seed_on(2), lambda: seed_on(1), repeats=3, warm=False
     )
+    square = np.ones((1000, 1000))
+
+    def products_on(threads):
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(lambda _: (square @ square)[0, 0], range(16)))
+
+    compare("what the machine gives: dgemm", lambda: products_on(2), lambda: products_on(1))
 
 
 def simulators():

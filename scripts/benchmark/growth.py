@@ -27,7 +27,8 @@ AXES = {
     ),
     "observations, 256 to 2601": ("forward.electrodes=16", "forward.electrodes=51"),
     "seeds, 3 to 30": ("seeds=3", "seeds=30"),
-    "iterations, 40 to 400 at J=50": ("J=50 regulariser.steps=40", "J=50 regulariser.steps=400"),
+    # Both are long enough to pass a checkpoint, which is when a seed lets go of its records.
+    "iterations, 300 to 3000": ("J=24 regulariser.steps=300", "J=24 regulariser.steps=3000"),
 }
 
 

@@ -69,9 +69,11 @@ def main():
 
     square = np.ones((1000, 1000))
     rate = 1e9 / min(seconds(lambda: square @ square) for _ in range(7))
+    rough = eki.MaternField(L1=interval, L2=interval, nu=2)
     for name, work, count in [
         ("solver", ours, model._solver.multiply_adds),
-        ("field", in_chunks(field, draws), 2e6),
+        ("field, nu=3", in_chunks(field, draws), 1.1e6),
+        ("field, nu=2", in_chunks(rough, draws), 2e6),
     ]:
         share = 400 * count / min(seconds(work) for _ in range(7)) / rate
         print(f"{name}: {count / 1e6:.2f} million multiply-adds, at {share:.0%} of dgemm's rate")
