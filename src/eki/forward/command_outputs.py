@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from eki.files.arrays import is_binary, read_array
+from eki.files.cells import tidy_name
 from eki.files.numbers import Cell, is_missing, looks_numeric, parse_numbers
-from eki.files.tables import read_table, tidy_name
+from eki.files.tables import read_table
 from eki.files.text import read_text
 from eki.inversion.checks import InputError
 

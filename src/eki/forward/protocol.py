@@ -12,7 +12,7 @@ class ForwardModel(Protocol):
     that makes synthetic data; and ``quantity`` and ``unit``, for the figures.
     """
 
-    def __call__(self, inputs: Any) -> Array:
+    def __call__(self, inputs: Any, /) -> Array:
         """Map a batch of members' inputs to (J, M), with a row of NaN for each failure."""
 
 

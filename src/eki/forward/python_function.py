@@ -14,6 +14,7 @@ import numpy as np
 
 from eki.files.text import check_file
 from eki.forward import leftovers
+from eki.forward.user_modules import import_file, modules_under
 from eki.inversion.checks import (
     ArgumentError,
     InputError,
@@ -60,7 +61,7 @@ class PythonFunction:
             check_file(path)
             self._folder, self._source = path.absolute().parent, path.name
         self._function: Callable[..., Any] | None = self._load()
-        self._own_code = _modules_under(self._folder)
+        self._own_code = modules_under(self._folder)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_function": None}
@@ -100,7 +101,7 @@ class PythonFunction:
             sys.path.insert(0, str(self._folder))
         try:
             is_file = self._source.endswith(".py")
-            load: Any = _import_file if is_file else importlib.import_module
+            load: Any = import_file if is_file else importlib.import_module
             module = load(self._folder / self._source if is_file else self._source)
         except (Exception, SystemExit) as error:
             raise ArgumentError(
@@ -120,31 +121,3 @@ def _as_argument(value: Any) -> Any:
     """A fixed vector reaches the function as an array, as an inferred one does."""
     numeric = isinstance(value, list) and all(isinstance(item, int | float) for item in value)
     return np.array(value) if numeric else value
-
-
-def _import_file(path: Path) -> Any:
-    """Import a file once, under a name that does not displace another module."""
-    name = path.stem
-    while name in sys.modules and getattr(sys.modules[name], "__file__", None) != str(path):
-        name += "_"
-    if name not in sys.modules:
-        spec: Any = importlib.util.spec_from_file_location(name, path)
-        sys.modules[name] = importlib.util.module_from_spec(spec)
-        try:
-            spec.loader.exec_module(sys.modules[name])
-        except BaseException:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]
-
-
-def _modules_under(folder: Path) -> dict[str, bytes]:
-    """Return the source of the imported modules that the folder itself provides."""
-    code = {}
-    for name, module in list(sys.modules.items()):
-        path = Path(getattr(module, "__dict__", {}).get("__file__") or "")
-        if path.suffix == ".py" and path.is_relative_to(folder):
-            relative = path.relative_to(folder)
-            if len(relative.parts) == 1 or relative.parts[0] == name.partition(".")[0] != "eki":
-                code[relative.as_posix()] = path.read_bytes()
-    return code

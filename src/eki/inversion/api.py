@@ -7,9 +7,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from eki.inversion.checkpoint import first_checkpoint, random_streams
 from eki.inversion.checks import Array, InputError, as_floats
 from eki.inversion.iterate import Regulariser, Update
-from eki.inversion.loop import Loop, Result, checked_data, first_checkpoint, random_streams
+from eki.inversion.loop import Loop, Result
+from eki.inversion.noise import Noise, make_noise
 from eki.inversion.set_up import SetUpCheck, WrongOutputs, checked_outputs
 
 
@@ -67,7 +69,7 @@ class Inversion:
             raise InputError("ensemble holds values that are not finite")
         self._loop = Loop(
             first_checkpoint(members, random_streams(seed)[1]),
-            *checked_data(y, noise_sd, noise_cov),
+            *_checked_data(y, noise_sd, noise_cov),
             regulariser=regulariser,
             update=update,
             max_iterations=max_iterations,
@@ -181,3 +183,15 @@ class _MemberByMember:
             else:
                 self._set_up.saw_outputs(row)
         return outputs
+
+
+def _checked_data(
+    y: ArrayLike, noise_sd: ArrayLike | None, noise_cov: ArrayLike | None
+) -> tuple[Array, Noise]:
+    """Return the observations, in which NaN marks a missing one, and the noise of the others."""
+    values = np.atleast_1d(as_floats("y", y)).copy()
+    if values.ndim != 1:
+        raise InputError(f"y has shape {values.shape}, but must be a vector")
+    if np.isinf(values).any() or np.isnan(values).all():
+        raise InputError("y must hold at least one number, and nothing infinite")
+    return values, make_noise(noise_sd, noise_cov, ~np.isnan(values))

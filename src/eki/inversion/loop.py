@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass, replace
 from math import ceil, fsum, isfinite
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from eki.inversion.checks import Array, InputError, Mask, as_floats, require, require_count
+from eki.inversion.checkpoint import Checkpoint
+from eki.inversion.checks import Array, Mask, require, require_count
 from eki.inversion.columns import Mapper, mean_member, recombined
 from eki.inversion.failures import find_failures, with_redrawn
 from eki.inversion.iterate import Iterate, Regulariser, Update, misfits_of
-from eki.inversion.noise import Noise, make_noise
+from eki.inversion.noise import Noise
 from eki.inversion.recombination import Recombination
 from eki.inversion.regularisers.dmc import DMC
 from eki.inversion.updates.perturbed import Perturbed
@@ -39,19 +39,6 @@ class Result:
     def iterations(self) -> int:
         """The number of updates."""
         return len(self.alpha)
-
-
-@dataclass(frozen=True, eq=False)
-class Checkpoint:
-    """All that an inversion carries from one iteration to the next."""
-
-    ensemble: Array
-    random_state: dict[str, Any]
-    initial_sd: Array
-    earlier_mean: Array
-    steps: tuple[float, ...] = ()
-    dm1: tuple[float, ...] = ()
-    failures: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,37 +155,3 @@ def iteration_cap(max_iterations: int | None, regulariser: Regulariser) -> int:
         return max(_USUAL_CAP, getattr(regulariser, "max_iterations", 0))
     require_count("max_iterations", max_iterations, least=0)
     return max_iterations
-
-
-def first_checkpoint(ensemble: Array, rng: np.random.Generator) -> Checkpoint:
-    """Start from a (J, d) ensemble, with perturbations from a PCG64 generator."""
-    mean = ensemble.mean(axis=0)
-    variance = np.zeros_like(mean)
-    for start in range(0, len(ensemble), 8):  # np.var would copy the whole ensemble.
-        deviations = ensemble[start : start + 8] - mean
-        variance += np.einsum("jd,jd->d", deviations, deviations) / (len(ensemble) - 1)
-    sd = np.where(variance > 0, np.sqrt(variance), np.inf)
-    return Checkpoint(ensemble, dict(rng.bit_generator.state), sd, mean)
-
-
-def random_streams(seed: int | None) -> tuple[np.random.Generator, np.random.Generator]:
-    """Return a seed's separate streams for the initial ensemble and for the perturbations.
-
-    Neither is ``default_rng(seed)``, from which a caller may well have drawn the ensemble.
-    """
-    if seed is not None:
-        require_count("seed", seed, least=0)
-    first, second = np.random.SeedSequence(seed).spawn(2)
-    return np.random.default_rng(first), np.random.default_rng(second)
-
-
-def checked_data(
-    y: ArrayLike, noise_sd: ArrayLike | None, noise_cov: ArrayLike | None
-) -> tuple[Array, Noise]:
-    """Return the observations, in which NaN marks a missing one, and the noise of the others."""
-    values = np.atleast_1d(as_floats("y", y)).copy()
-    if values.ndim != 1:
-        raise InputError(f"y has shape {values.shape}, but must be a vector")
-    if np.isinf(values).any() or np.isnan(values).all():
-        raise InputError("y must hold at least one number, and nothing infinite")
-    return values, make_noise(noise_sd, noise_cov, ~np.isnan(values))

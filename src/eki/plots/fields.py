@@ -8,7 +8,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from eki.plots.canvas import Canvas, Panel, field_figure, log_colour_bar
-from eki.plots.catalogue import Series
+from eki.plots.series import Series
 from eki.plots.style import ORANGE, panels, plain
 from eki.results.reader import Run
 

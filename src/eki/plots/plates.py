@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from eki.plots import fields, parameters, statistics, tank
-from eki.plots.catalogue import Series, Setting, grouped, label, labels, representatives, series_of
+from eki.plots.catalogue import Setting, grouped
+from eki.plots.series import Series, label, labels, representatives, series_of
 from eki.plots.style import Plate
 from eki.plots.tank_image import TankImage
 

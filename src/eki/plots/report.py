@@ -13,7 +13,8 @@ import jinja2
 from eki.files.writing import safe_name, write_text
 from eki.inversion.checks import InputError
 from eki.plots import plates
-from eki.plots.catalogue import Setting, grouped, labels, representatives
+from eki.plots.catalogue import Setting, grouped
+from eki.plots.series import labels, representatives
 from eki.plots.style import Plate, save_figure
 from eki.plots.tables import make_tables
 from eki.results.diagnostics import diagnose_all

@@ -7,7 +7,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from eki.plots.catalogue import Series, Setting
+from eki.plots.catalogue import Setting
+from eki.plots.series import Series
 from eki.plots.style import (
     BLUE,
     COLOURS,

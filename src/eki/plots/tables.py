@@ -10,34 +10,10 @@ import numpy as np
 
 from eki.files.writing import write_csv, write_text
 from eki.inversion.checks import Array
-from eki.plots.catalogue import Setting, grouped, label, varying
+from eki.plots import published
+from eki.plots.catalogue import Setting, grouped
+from eki.plots.series import label, varying
 
-# Iglesias and Yang's Tables 1 and 2, as mean and standard deviation, by (rule, J, rho).
-_ROWS: list[tuple[str, int, float | None]] = [("dmc", J, None) for J in (100, 200, 400, 800)] + [
-    ("lm", 200, r) for r in (0.5, 0.6, 0.7, 0.8)
-]
-_PUBLISHED = {
-    "eit_smooth": [
-        (10.00, 0.53),
-        (10.00, 0.00),
-        (10.30, 0.47),
-        (11.03, 0.18),
-        (8.57, 0.50),
-        (10.53, 0.51),
-        (14.40, 0.56),
-        (21.80, 0.76),
-    ],
-    "eit_level_set": [
-        (13.20, 2.50),
-        (12.83, 0.59),
-        (14.53, 0.63),
-        (16.87, 0.51),
-        (10.30, 0.79),
-        (14.10, 1.79),
-        (20.03, 1.45),
-        (32.53, 2.65),
-    ],
-}
 _TABLES = {
     "dmc": ("table_1_dmc", "Table 1. Iterations with the data misfit controller."),
     "lm": ("table_2_lm", "Table 2. Iterations with the Levenberg-Marquardt rule."),
@@ -111,8 +87,8 @@ def make_tables(settings: list[Setting]) -> list[Table]:
 
 def _record(setting: Setting, name: str) -> dict[str, Any]:
     run = setting.first
-    published = dict(zip(_ROWS, _PUBLISHED.get(run.experiment, []), strict=False))
-    paper = published.get((run.regulariser, run.J, run.rho), (np.nan, np.nan))
+    key = run.experiment, run.regulariser, run.J, run.rho
+    paper = published.ITERATIONS.get(key, (np.nan, np.nan))
     others = Counter(run.status for run in setting.runs if run.status != "converged")
     iterations = np.array([run.iterations for run in setting.converged])
     return {

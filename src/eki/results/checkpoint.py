@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from eki.inversion.checkpoint import Checkpoint
 from eki.inversion.checks import Array
-from eki.inversion.loop import Checkpoint
 from eki.results.layout import CHECKPOINT, partial_folder, pieces, read_tree, reading
 
 

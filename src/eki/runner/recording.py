@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from eki.inversion.checkpoint import Checkpoint
 from eki.inversion.checks import Array
 from eki.inversion.failures import ABSURD_MISFIT
-from eki.inversion.loop import Checkpoint, Transition
+from eki.inversion.loop import Transition
 from eki.results.checkpoint import Saved
 from eki.results.diagnostics import QUANTILES
 from eki.results.layout import HISTORY

@@ -9,9 +9,10 @@ import numpy as np
 import scipy.linalg  # noqa: F401 - loads SciPy's own BLAS, so that the limit reaches it
 from threadpoolctl import threadpool_limits
 
+from eki.inversion.checkpoint import first_checkpoint, random_streams
 from eki.inversion.checks import Array
 from eki.inversion.columns import Mapper
-from eki.inversion.loop import Loop, first_checkpoint, random_streams
+from eki.inversion.loop import Loop
 from eki.inversion.set_up import SetUpCheck
 from eki.results.checkpoint import Saved
 from eki.results.layout import partial_folder, seed_path

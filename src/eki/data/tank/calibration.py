@@ -1,6 +1,7 @@
 """Fitting a homogeneous tank, and the rig's own imperfections, to the empty tank's readings."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -139,3 +140,41 @@ def calibrate(tank: Tank, start: Calibration, readings: Array, *, fully: bool) -
     for _ in range(2):  # What remains goes into the rig, on the final mesh.
         fit, _ = _improved(fit, readings, 0 * response, shape)
     return fit
+
+
+def without_reference(
+    tank: Tank,
+    start: Calibration,
+    readings: Array,
+    conductivity: float | None,
+    contact_impedance: float | None,
+) -> Calibration:
+    """Fit what is not given to the target itself. The inversion and the noise absorb the rest."""
+    fit = calibrate(tank, start, readings, fully=False)
+    depth = tank.depth or 1
+    scale = (
+        fit.rig.scale if conductivity is None else np.sign(fit.rig.scale) / (conductivity * depth)
+    )
+    if contact_impedance is not None:
+        impedance = contact_impedance / (abs(scale) * tank.radius * depth)
+        fit = homogeneous(start.mesh, impedance, start.rig.scheme)
+    return replace(fit, rig=replace(fit.rig, scale=scale))
+
+
+def physical_facts(tank: Tank, fit: Calibration) -> dict[str, Any]:
+    """Return the calibration in physical units, and what else the pictures need."""
+    rig, depth = fit.rig, tank.depth or 1
+    impedance = np.maximum(fit.impedance + rig.series * fit.widths, 0)
+    weights = np.abs(rig.scheme.weights)
+    return {
+        "radius": tank.radius,
+        "centre": tank.centre,
+        "conductivity": 1 / (abs(rig.scale) * depth),
+        "unit": "S/m" if tank.depth else "S",
+        "contact_impedance": impedance * abs(rig.scale) * tank.radius * depth,
+        "electrode_width": fit.widths * tank.radius,
+        "electrode_gain": rig.electrode_gain,
+        "leak": rig.leak / abs(rig.scale),
+        "pattern_gain": rig.pattern_gain,
+        "electrode_used": (weights > 0.5 * weights.max()).any(axis=0),
+    }

@@ -1,14 +1,16 @@
 """Saying why no homogeneous tank explains a reference."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from eki.data.tank.calibration import Calibration, fit_plainly
+from eki.data.tank.recordings import Format
 from eki.forward.eit.rig import Rig, Scheme
-from eki.inversion.checks import Array
+from eki.inversion.checks import Array, InputError
 
 log = logging.getLogger("eki")
 
@@ -23,7 +25,7 @@ def warn_of_reference(
     depth: float,
     alternatives: Mapping[str, tuple[Scheme, Array]],
 ) -> None:
-    """``alternatives`` are other readings of the same file, by the setting that would give each."""
+    """``alternatives`` come from ``other_readings``."""
     fit = fit_plainly(start, readings)
     if (residual := _residual(fit, readings)) > _GOOD_FIT:
         better = next(_better(start, alternatives), None)
@@ -70,3 +72,29 @@ def warn_of_units(name: object, readings: Array, reference: Array) -> None:
     ratio = readings[both] @ reference[both] / (reference[both] @ reference[both])
     if not 0.05 < ratio < 20:
         log.warning("%s is %.3g times its reference; check their units and signs.", name, ratio)
+
+
+def other_readings(
+    read: Callable[[Format], tuple[Scheme, list[Array]]],
+    layout: Format,
+    start: Calibration,
+    empty: Array,
+    magnitudes: bool,
+) -> dict[str, tuple[Scheme, Array]]:
+    """Read the reference in each other likely way, named by the setting that would give it."""
+    found = {}
+    if not magnitudes and np.nanmin(empty) >= 0:
+        found["data.magnitudes=true"] = start.rig.scheme, np.copysign(empty, start.readings)
+    for key, value in [
+        ("order", "rotating" if layout.order == "fixed" else "fixed"),
+        ("patterns_along", "rows" if layout.patterns_along == "columns" else "columns"),
+        ("measure", "differences" if layout.measure == "voltages" else "voltages"),
+    ]:
+        with suppress(InputError):
+            scheme, frames = read(replace(layout, **{key: value}))  # type: ignore[arg-type]
+            signs = Rig.ideal(scheme).readings(start.resistance[None])[0]
+            found[f"data.{key}={value}"] = (
+                scheme,
+                np.copysign(frames[1], signs) if magnitudes else frames[1],
+            )
+    return found

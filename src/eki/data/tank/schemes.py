@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from eki.forward.eit.rig import Scheme
-from eki.inversion.checks import Array, require
+from eki.inversion.checks import Array, Mask, require
 
 Order = Literal["fixed", "rotating"]
 
@@ -67,3 +67,12 @@ def centred(scheme: Scheme, *readings: Array) -> tuple[Scheme, list[Array]]:
     for values in results:
         values[~seen] = np.nan
     return Scheme(scheme.currents, scheme.pattern, weights), results
+
+
+def readings_kept(scheme: Scheme, level: int) -> Mask:
+    """A challenge level drops whatever drives or reads the first 2 (level - 1) electrodes."""
+    currents, removed = scheme.currents[scheme.pattern], slice(2 * (level - 1))
+    present = currents.any(axis=1) & scheme.weights.any(axis=1)
+    return np.asarray(
+        present & ~currents[:, removed].any(axis=1) & ~scheme.weights[:, removed].any(axis=1)
+    )

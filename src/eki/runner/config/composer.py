@@ -1,4 +1,4 @@
-"""Hydra, set up with our configs and the user's, and with its errors put in plain words."""
+"""Hydra, set up with our configs and the user's."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -12,19 +12,19 @@ from hydra._internal.hydra import Hydra
 from hydra._internal.utils import create_config_search_path
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
-from hydra.errors import HydraException, MissingConfigException
+from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException, ValidationError
+from omegaconf.errors import OmegaConfBaseException
 
-from eki.inversion.checks import InputError, suggestion
+from eki.inversion.checks import InputError
+from eki.runner.config.explanations import explain
 from eki.runner.config.overrides import key_of, replacing_priors
 from eki.runner.config.schema import GROUPS, Schema, flatten
 
 _PACKAGE = Path(__file__).parents[2]
 # The wheel has conf/ inside the package, and a checkout has it at the top.
 BUILT_IN = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
-_KINDS = {"Integer": "a whole number", "Float": "a number", "bool": "true or false"}
 
 
 class Composer:
@@ -84,41 +84,11 @@ class Composer:
         try:
             yield
         except (HydraException, OmegaConfBaseException, yaml.YAMLError, UnicodeError) as error:
-            raise InputError(self._explain(error, overrides)) from None
+            raise InputError(explain(error, self.options, lambda: self._keys(overrides))) from None
         except ValueError as error:  # Hydra raises these for a malformed defaults list.
             raise InputError(str(error)) from None
 
-    def _explain(self, error: BaseException, overrides: Sequence[str]) -> str:
-        text, cause = str(error).strip(), error.__cause__ or error
-        key = getattr(cause, "full_key", None)
-        missing = re.search(r"(?:Could not find|Could not load) '([^']*)/([^'/]*)'", text)
-        if isinstance(error, MissingConfigException) and missing:
-            group, name = missing.groups()
-            if extra := re.match("joblib|submitit", name):
-                return f"{group}={name} needs its extra: pip install hydra-{extra[0]}-launcher"
-            return f"there is no {group} {name!r}. {suggestion(name, self.options(group))}"
-        if isinstance(cause, MissingMandatoryValue):
-            return f"{key} has no value, but needs one: add {key}=... or set it in the experiment"
-        if isinstance(cause, ValidationError) and key:
-            kind = next((word for name, word in _KINDS.items() if name in str(cause)), None)
-            reason = f"must be {kind}" if kind else f"is not valid: {str(cause).splitlines()[0]}"
-            return f"{key} is {cause.value!r}, but {reason}"
-        if re.search(r"@experiment|Key 'experiment' not in", text):
-            return (
-                "an experiment's file must have '# @package _global_' as its first line, and be "
-                "saved as UTF-8 without a byte-order mark"
-            )
-        if unknown := re.search(r"Could not override '([^']*)'|Key '([^']*)' not in", text):
-            return self._unknown_key(unknown[1] or key or unknown[2], overrides)
-        if "Ambiguous value" in text:
-            return (
-                f"{text.splitlines()[0]}: add -m to sweep over the values, or put quotes round it"
-            )
-        if isinstance(error, UnicodeError):
-            return f"a config file is not UTF-8 text; save it as that ({error})"
-        return " ".join(f"{text} {'' if cause is error else cause}".split())
-
-    def _unknown_key(self, key: str, overrides: Sequence[str]) -> str:
+    def _keys(self, overrides: Sequence[str]) -> set[str]:
         known = {*GROUPS, "experiment", *vars(Schema())}
         try:
             choices = [o for o in overrides if key_of(o) in (*GROUPS, "experiment")]
@@ -126,4 +96,4 @@ class Composer:
             known |= {k for k in flatten(OmegaConf.to_container(config)) if "hydra" not in k}  # type: ignore[arg-type]
         except (HydraException, OmegaConfBaseException):
             pass  # The bad key is in one of those files.
-        return f"there is no key {key!r}. {suggestion(key, known)}"
+        return known

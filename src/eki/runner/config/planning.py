@@ -1,24 +1,20 @@
 """Turning overrides into jobs: one for a run, and one for each distinct setting of a sweep."""
 
-import hashlib
-import json
 import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import yaml
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
-from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
-from eki.files.writing import safe_name
 from eki.inversion.checks import InputError, listing
-from eki.runner.config.composer import BUILT_IN, Composer
+from eki.runner.config.composer import Composer
 from eki.runner.config.job import Job
+from eki.runner.config.naming import distinct, named, output_root
 from eki.runner.config.overrides import key_of, parsed
-from eki.runner.config.schema import GROUPS, check_ranges, defines_result, flatten
+from eki.runner.config.schema import GROUPS, check_ranges
 
 log = logging.getLogger("eki")
 
@@ -46,9 +42,9 @@ def plan_runs(composer: Composer, overrides: list[str], multirun: bool) -> Plan:
         swept = [key_of(override) for override in overrides if parsed(override).is_sweep_override()]
         with composer.plain_errors():
             (batch,) = BasicSweeper.split_arguments([parsed(o) for o in overrides], None)
-        jobs = _distinct([_named(_make_job(composer, own), own, swept) for own in batch])
+        jobs = distinct([named(_make_job(composer, own), own, swept) for own in batch])
     _warn_of_ignored_rho(jobs, overrides)
-    root, is_new = _output_root(composer, whole, jobs, multirun)
+    root, is_new = output_root(composer, whole, jobs, multirun)
     return Plan([replace(job, folder=root / job.folder) for job in jobs], root, whole, is_new)
 
 
@@ -96,50 +92,3 @@ def _warn_of_ignored_rho(jobs: list[Job], overrides: list[str]) -> None:
     ignoring = {job.names["regulariser"] for job in jobs if job.config["rho"] is None}
     if ignoring and any(key_of(o) == "rho" and not o.endswith("=null") for o in overrides):
         log.warning("rho is ignored by regulariser=%s.", listing(sorted(ignoring)))
-
-
-def _named(job: Job, overrides: list[str], swept: list[str]) -> Job:
-    """Name a job's folder after the swept keys that define its result."""
-    typed = {key_of(o): o.partition("=")[2] for o in overrides if defines_result(key_of(o))}
-    keys = [key for key in typed if not key.startswith("hydra")]
-    keys = [key for key in keys if key in swept] or [key for key in keys if key != "experiment"]
-    words = []
-    for key in keys:
-        if key != "rho" or job.config["rho"] is not None:
-            value = str(job.settings.get(key, typed[key]))
-            words.append(f"{safe_name(key)}-{'m' * value.startswith('-')}{safe_name(value)}")
-    return replace(job, folder=Path("_".join(words)[:150] or safe_name(job.names["regulariser"])))
-
-
-def _distinct(jobs: list[Job]) -> list[Job]:
-    """Drop the jobs that come out the same, and keep the others' folders apart."""
-    kept: dict[str, Job] = {}
-    for job in jobs:
-        identity = json.dumps(job.settings, sort_keys=True)
-        if first := kept.get(identity):
-            ours, theirs = flatten(job.config), flatten(first.config)
-            if keys := [key for key in ours if ours[key] != theirs.get(key)]:
-                log.warning("Dropped a job that differs only in execution (%s).", listing(keys))
-            continue
-        if str(job.folder).lower() in {str(other.folder).lower() for other in kept.values()}:
-            digest = hashlib.sha256(identity.encode()).hexdigest()[:6]
-            job = replace(job, folder=Path(f"{job.folder}_{digest}"))
-        kept[identity] = job
-    return list(kept.values())
-
-
-def _output_root(
-    composer: Composer, whole: DictConfig, jobs: list[Job], multirun: bool
-) -> tuple[Path, bool]:
-    """Either of Hydra's two keys moves a run or a sweep, if the other is left alone."""
-    usual = yaml.safe_load((BUILT_IN / "config.yaml").read_bytes())["hydra"]
-    for kind in ("sweep", "run") if multirun else ("run", "sweep"):
-        if OmegaConf.to_container(whole.hydra[kind])["dir"] != usual[kind]["dir"]:  # type: ignore[index, call-overload]
-            with composer.plain_errors():
-                # The folder's name may be interpolated from the job's keys, or from Hydra's.
-                scope = OmegaConf.create(jobs[0].config | {"hydra": whole.hydra})
-                HydraConfig.instance().set_config(scope)
-                return Path(str(scope.hydra[kind].dir)).expanduser(), False
-    experiments = {job.names["experiment"] for job in jobs}
-    name = safe_name(experiments.pop()) if len(experiments) == 1 else "sweep"
-    return Path("outputs", name, Path(whole.hydra.run.dir).name), True

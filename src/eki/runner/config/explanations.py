@@ -1,0 +1,44 @@
+"""Hydra's and OmegaConf's errors, in plain words."""
+
+import re
+from collections.abc import Callable
+
+from hydra.errors import MissingConfigException
+from omegaconf.errors import MissingMandatoryValue, ValidationError
+
+from eki.inversion.checks import suggestion
+
+_KINDS = {"Integer": "a whole number", "Float": "a number", "bool": "true or false"}
+
+
+def explain(
+    error: BaseException, options: Callable[[str], list[str]], keys: Callable[[], set[str]]
+) -> str:
+    """``options`` lists a group's options, and ``keys`` the keys that there are."""
+    text, cause = str(error).strip(), error.__cause__ or error
+    key = getattr(cause, "full_key", None)
+    missing = re.search(r"(?:Could not find|Could not load) '([^']*)/([^'/]*)'", text)
+    if isinstance(error, MissingConfigException) and missing:
+        group, name = missing.groups()
+        if extra := re.match("joblib|submitit", name):
+            return f"{group}={name} needs its extra: pip install hydra-{extra[0]}-launcher"
+        return f"there is no {group} {name!r}. {suggestion(name, options(group))}"
+    if isinstance(cause, MissingMandatoryValue):
+        return f"{key} has no value, but needs one: add {key}=... or set it in the experiment"
+    if isinstance(cause, ValidationError) and key:
+        kind = next((word for name, word in _KINDS.items() if name in str(cause)), None)
+        reason = f"must be {kind}" if kind else f"is not valid: {str(cause).splitlines()[0]}"
+        return f"{key} is {cause.value!r}, but {reason}"
+    if re.search(r"@experiment|Key 'experiment' not in", text):
+        return (
+            "an experiment's file must have '# @package _global_' as its first line, and be "
+            "saved as UTF-8 without a byte-order mark"
+        )
+    if unknown := re.search(r"Could not override '([^']*)'|Key '([^']*)' not in", text):
+        name = unknown[1] or key or unknown[2]
+        return f"there is no key {name!r}. {suggestion(name, keys())}"
+    if "Ambiguous value" in text:
+        return f"{text.splitlines()[0]}: add -m to sweep over the values, or put quotes round it"
+    if isinstance(error, UnicodeError):
+        return f"a config file is not UTF-8 text; save it as that ({error})"
+    return " ".join(f"{text} {'' if cause is error else cause}".split())
