@@ -154,6 +154,21 @@ def test_a_gmsh_mesh_serves_as_the_tank(here, caplog):
     )
 
 
+def test_an_electrode_keeps_the_curves_that_gmsh_lists_backwards(here):
+    """Format 4.1 gives such a curve a negative tag. Curves 1 and 2 are the first electrode."""
+    (here / "square.msh").write_text(
+        "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n"
+        '$PhysicalNames\n2\n1 7 "left"\n1 8 "right"\n$EndPhysicalNames\n'
+        "$Entities\n0 3 1 0\n1 0 0 0 1 1 0 1 7 0\n2 0 0 0 1 1 0 1 -7 0\n3 0 0 0 1 1 0 1 8 0\n"
+        "1 0 0 0 1 1 0 1 9 0\n$EndEntities\n"
+        "$Nodes\n1 5 1 5\n2 1 0 5\n1\n2\n3\n4\n5\n0 0 0\n1 0 0\n1 1 0\n0 1 0\n0 0.5 0\n$EndNodes\n"
+        "$Elements\n4 6 1 6\n1 1 1 1\n1 1 5\n1 2 1 1\n2 5 4\n1 3 1 1\n3 2 3\n"
+        "2 1 2 3\n4 1 2 5\n5 2 3 5\n6 3 4 5\n$EndElements\n"
+    )
+    mesh = eki.Tank(mesh="square.msh", groups=[7, "right"]).meshed()
+    assert [edges.tolist() for edges in mesh.electrodes] == [[[0, 4], [3, 4]], [[1, 2]]]
+
+
 def test_a_bad_gmsh_mesh_is_refused(here):
     apart = MESH.triangles[np.abs(np.hypot(*MESH.centroids.T) - 0.5) > 0.1]
     for arguments, words in [

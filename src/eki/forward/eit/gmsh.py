@@ -12,6 +12,10 @@ from eki.forward.mesh import Mesh, checked_mesh
 from eki.inversion.checks import Indices, InputError, listing
 
 _ELECTRODE = re.compile(r"(?:e|el|elec|electrode)s?[ _-]*(\d+)", re.IGNORECASE)
+_ADVICE = (
+    "In Gmsh, define a Physical Surface and a named Physical Curve for each electrode, and save "
+    "in format 4.1 or 2.2 without 'Save all elements'"
+)
 
 
 def read_gmsh(path: Path, groups: Sequence[str | int] | None = None) -> Mesh:
@@ -22,26 +26,31 @@ def read_gmsh(path: Path, groups: Sequence[str | int] | None = None) -> Mesh:
     try:
         raw = meshio.gmsh.read(path)
     except Exception as error:  # meshio raises all kinds of error for a damaged file.
-        raise InputError(f"{path} cannot be read as a Gmsh mesh: {error!r}") from None
+        raise InputError(f"{path} cannot be read as a Gmsh mesh: {error!r}. {_ADVICE}") from None
     try:
         triangles = [block.data[:, :3] for block in raw.cells if block.type.startswith("triangle")]
         others = {block.type for block in raw.cells if block.dim > 1} - {"triangle", "triangle6"}
-        if others or not triangles:
-            raise InputError(f"it must be of triangles alone, but has {listing(others) or 'none'}")
+        if others:
+            raise InputError(f"it must be of triangles alone, but has {listing(others)}")
+        if not triangles:
+            raise InputError(f"it has no triangles. {_ADVICE}")
         if np.ptp(raw.points[:, 2:]) > 1e-9 * np.ptp(raw.points):
             raise InputError("it must lie in the xy plane")
         # Format 2 repeats an element for each physical group that holds it.
         cells = np.unique(np.sort(np.concatenate(triangles)), axis=0)
-        return checked_mesh(raw.points[:, :2], cells, list(_electrodes(_line_groups(raw), groups)))
+        names = {int(tag): name for name, (tag, dim) in raw.field_data.items() if dim == 1}
+        wanted = groups and [names.get(g, g) if isinstance(g, int) else g for g in groups]
+        electrodes = _electrodes(_line_groups(raw, names), wanted)
+        return checked_mesh(raw.points[:, :2], cells, list(electrodes))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _line_groups(raw: Any) -> dict[str, Indices]:
+def _line_groups(raw: Any, names: dict[int, str]) -> dict[str, Indices]:
     """Return each physical group's edges, by its name or else by its number."""
-    names = {int(tag): name for name, (tag, dimension) in raw.field_data.items() if dimension == 1}
     found: dict[str, list[Indices]] = {}
-    tags = raw.cell_data.get("gmsh:physical", [])
+    # In format 4, a curve that is listed backwards has a negative tag.
+    tags = [np.abs(own) for own in raw.cell_data.get("gmsh:physical", [])]
     for index, block in enumerate(raw.cells):
         if not block.type.startswith("line"):
             continue
@@ -58,7 +67,7 @@ def _line_groups(raw: Any) -> dict[str, Indices]:
 
 
 def _electrodes(found: dict[str, Indices], groups: Sequence[str | int] | None) -> list[Indices]:
-    available = f"its physical groups of lines are: {listing(found, 40) or 'none'}"
+    available = f"its physical groups of lines are: {listing(found, 40) or 'none'}. {_ADVICE}"
     if groups is None:
         numbered = [(int(m[1]), name) for name in found if (m := _ELECTRODE.fullmatch(name))]
         if not numbered:
