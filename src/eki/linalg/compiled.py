@@ -3,7 +3,9 @@
 import hashlib
 import inspect
 import logging
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -11,25 +13,45 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from eki.inversion.checks import InputError
+from eki.linalg import lanes
+
+log = logging.getLogger("eki")
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
     """Compile an entry point: it releases the GIL, and is cached on disk where that is possible."""
     # numba renews its cache only when the kernel's own file changes, but files it under this name.
-    function.__qualname__ += f"_{_digest_of_helpers(Path(inspect.getfile(function)).parent)}"
-    try:
+    function.__qualname__ += f"_{_digest(Path(inspect.getfile(function)).parent)}"
+    compiled = uncached = numba.njit(function, nogil=True, error_model="numpy")
+    with suppress(RuntimeError):  # Neither the package nor the user's cache folder can be written.
         compiled = numba.njit(function, nogil=True, cache=True, error_model="numpy")
-    except RuntimeError:  # Neither the package nor the user's cache folder can be written.
-        compiled = numba.njit(function, nogil=True, error_model="numpy")
-    return cast(Function, compiled)
+
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if numba.config.DISABLE_JIT:
+            raise InputError("NUMBA_DISABLE_JIT is set, but eki's kernels must be compiled")
+        try:
+            return compiled(*arguments)
+        except (OSError, EOFError, pickle.UnpicklingError) as error:
+            log.warning(
+                "numba's cache is full or damaged (%r), so every run compiles again. Set "
+                "NUMBA_CACHE_DIR to an empty folder with room.",
+                error,
+            )
+            compiled = uncached
+            return compiled(*arguments)
+
+    return cast(Function, call)
 
 
 @cache
-def _digest_of_helpers(folder: Path) -> str:
-    """A kernel may inline what lies beside it, and the vector type."""
-    sources = sorted({*folder.glob("*.py"), Path(__file__).with_name("lanes.py")})
-    return hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:8]
+def _digest(folder: Path) -> str:
+    """Of what a kernel may inline, and of the processor, since machines may share a cache."""
+    sources = map(Path.read_bytes, sorted({*folder.glob("*.py"), Path(lanes.__file__)}))
+    return hashlib.sha256(b"".join([*sources, lanes.FEATURES.encode()])).hexdigest()[:8]
 
 
 def inlined(function: Function) -> Function:
@@ -46,7 +68,7 @@ class _FirstCompilation(event.Listener):  # type: ignore[misc]
     def on_start(self, compilation: Any) -> None:
         if not self.announced and compilation.data["dispatcher"].__module__.startswith("eki."):
             self.announced = True
-            logging.getLogger("eki").info(
+            log.info(
                 "Compiling for this processor. The code is cached, so only this run waits for it."
             )
 

@@ -17,8 +17,8 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 from eki.inversion.checks import Array
 
-_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-WIDE = "+avx512f" in _FEATURES
+FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+WIDE = "+avx512f" in FEATURES
 """Whether there are 32 registers of eight numbers. Otherwise tiles must be smaller to fit."""
 LANES = 8 if WIDE else 4
 
