@@ -40,7 +40,9 @@ paper: $(VENV)/.has-run
 compare: $(VENV)/.has-run
 	$(BIN)/python scripts/compare.py outputs/compare
 
+# CHOLMOD builds only where SuiteSparse's headers are; the benchmark says if it is left out.
 bench: $(VENV)/.has-bench
+	@$(BIN)/python -m pip install "scikit-sparse<0.5" >/dev/null 2>&1 || true
 	$(BIN)/python scripts/benchmark $(PARTS)
 
 $(BIN)/python:
