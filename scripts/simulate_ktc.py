@@ -112,6 +112,7 @@ def main():
             data = {"Inj": rig.stated.T, "Mpat": DIFFERENCES, "Uel": readings.reshape(-1, 1)}
             savemat(folder / f"data{number}.mat", data)
             savemat(folder / f"true{number}.mat", {"truth": truth})
+        print(f"Wrote {folder}", flush=True)
 
 
 if __name__ == "__main__":

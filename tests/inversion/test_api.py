@@ -123,3 +123,15 @@ def test_a_wrong_count_is_refused_before_the_other_members_run():
 def test_bad_input_is_refused(options, message):
     with pytest.raises(eki.InputError, match=message):
         invert(**options)
+
+
+def test_a_run_that_ends_far_from_the_data_warns():
+    members = np.random.default_rng(0).normal(size=(50, 1))
+    with pytest.warns(UserWarning, match="far above the noise level"):
+        eki.invert(lambda u: [u[0], u[0]], members, [0, 10], noise_sd=1, seed=0)
+
+
+@pytest.mark.parametrize("rule", ["lm", eki.LM])
+def test_a_rule_that_is_a_name_or_a_class_is_refused(rule):
+    with pytest.raises(eki.InputError, match=r"regulariser is .* such as eki.LM\(\)"):
+        eki.Inversion([[0], [1]], [0], noise_sd=1, regulariser=rule)

@@ -147,6 +147,7 @@ def test_localisation_is_the_update_with_each_parameters_own_observations(member
         np.testing.assert_allclose(found[:, k], expected, atol=1e-11)
 
 
+@pytest.mark.filterwarnings("ignore:The final misfit")
 def test_localisation_halves_the_error_of_a_small_ensemble():
     rng, index = np.random.default_rng(0), np.arange(1000)
     prior = np.exp(-(np.subtract.outer(index, index) ** 2) / 200) + 1e-8 * np.eye(1000)

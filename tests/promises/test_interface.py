@@ -14,7 +14,7 @@ import yaml
 
 import eki
 import eki.forward.eit
-from eki.runner.config.composer import BUILT_IN
+from eki.runner.config.built_in import BUILT_IN
 from eki.runner.config.schema import Schema, flatten
 
 

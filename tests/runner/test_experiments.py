@@ -125,6 +125,16 @@ def test_hydras_launchers_give_the_same_results(here, launcher):
     assert len(rows("launched/summary.csv")) == 4
 
 
+def test_a_launcher_that_refuses_gives_its_reason_and_the_command_to_repeat(here, monkeypatch):
+    for name in ("sbatch", "srun"):
+        (here / name).write_text("#!/bin/sh\necho 'invalid partition' >&2; exit 1\n")
+        (here / name).chmod(0o755)
+    monkeypatch.setenv("PATH", str(here), prepend=":")
+    error = eki_run(*SMOOTH, "hydra/launcher=submitit_slurm", status=1).stderr
+    assert "invalid partition" in error
+    assert "hydra/launcher=submitit_slurm hydra.run.dir=outputs/eit_smooth/" in error
+
+
 def test_every_method_runs_and_resumes_from_one_override(here):
     tiny = [
         "-m",

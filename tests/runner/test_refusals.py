@@ -33,6 +33,10 @@ import eki
         (["-m", "J=10,1"], "J is 1"),
         (["update=sampler"], "the sampler needs more than"),
         (["forward=python"], "forward.rings"),
+        (["+forward.function=model.py:f"], "'override /forward: python'"),
+        (["regulariser.first=1"], "write +regulariser.first="),
+        (["regulariser._target_=builtins.object"], "an object with step and done"),
+        (["-m", "J=10,12", "--cfg", "job"], "show one job"),
         (["eit_smooth"], "key=value"),
     ],
 )
@@ -71,10 +75,9 @@ def test_the_flags_that_only_show_things(here):
     assert "eit_level_set" in eki_run().stdout
     assert "lm_tempered" in eki_run("--help").stdout
     assert "rho: 0.6\n  tau" in eki_run("+experiment=eit_smooth", "rho=0.6", "--cfg", "job").stdout
-    assert (
-        "+experiment=kit4"
-        in eki_run("-sc", "query=bash", env={"COMP_LINE": "eki-run +experiment=ki"}).stdout
-    )
+    for line, offered in ("--dry-run +experiment=ki", ["+experiment=kit4"]), ("--dr", []):
+        done = eki_run("-sc", "query=bash", env={"COMP_LINE": f"eki-run {line}"})
+        assert (done.stdout.split(), done.stderr) == (offered, "")
     assert "of disk" in eki_run(*SMOOTH, "--dry-run").stdout
     for name in ("eki-run", "eki-plot"):
         assert command(name, "--version").stdout == f"eki {eki.__version__}\n"

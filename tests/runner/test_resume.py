@@ -1,14 +1,18 @@
+import fcntl
 import os
 import random
 import resource
+import shutil
 import signal
 import subprocess
 import sys
 import time
 
+import psutil
 import pytest
 from support import (
     MINE,
+    ROOT,
     SMOOTH,
     Linear,
     assert_same_bits,
@@ -66,6 +70,18 @@ def test_kills_at_random_moments_change_no_bit(here, monkeypatch):
     assert not list(here.rglob("*.tmp"))
 
 
+def test_a_worker_that_is_killed_ends_the_command_with_how_to_continue(here):
+    process = start(*SMOOTH, "seeds=5000", "workers=2", "store.ensembles=none", "hydra.run.dir=out")
+    wait_until(lambda: list(here.glob("out/seed-*.h5")))
+    (worker,) = psutil.Process(process.pid).children()
+    worker.kill()
+    error = process.communicate()[1]
+    assert process.returncode == 1
+    assert "was lost: its worker process was ended by signal 9" in error
+    assert error.split()[-2:] == ["eki-run", "resume=out"]
+    assert {run.status for run in eki.load("out")} == {"converged"}
+
+
 def test_a_write_that_fails_corrupts_nothing(here):
     def small_files():
         resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))
@@ -121,6 +137,13 @@ def test_a_killed_run_repeats_no_finished_member_and_shuts_out_a_second_writer(h
     assert len(calls) - len(set(calls)) == 2  # The two that were in hand.
     eki_run("+experiment=mine", "hydra.run.dir=whole")
     assert_same_bits(here / "whole", here / "out")
+
+
+def test_results_open_while_another_program_holds_their_lock(here):
+    shutil.copy(ROOT / "tests/promises/format_1/seed-0000.h5", here)
+    with (here / "seed-0000.h5").open("rb") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        assert eki.load(here)[0].status == "converged"
 
 
 def test_changed_observations_are_not_mixed_with_the_old_results(here):

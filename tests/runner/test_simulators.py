@@ -25,6 +25,7 @@ from support import (
 )
 
 import eki
+from eki.plots.catalogue import collect
 
 LINEAR = Linear()
 
@@ -79,6 +80,39 @@ def test_a_failed_run_shows_the_error_and_resumes_once_the_model_is_fixed(here):
     eki_run("resume=out")
     eki_run("+experiment=mine", "hydra.run.dir=whole")
     np.testing.assert_array_equal(eki.load("out")[0].ensemble(), eki.load("whole")[0].ensemble())
+
+
+def test_an_edited_model_is_warned_of_and_the_newest_repeat_is_plotted(here):
+    LINEAR.write()
+    eki_run("+experiment=mine", "hydra.run.dir=runs/a")
+    assert "changed" not in eki_run("resume=runs/a").stderr
+    LINEAR.write("u = 2 * u")
+    warnings = eki_run("resume=runs/a", "seeds=2").stderr
+    assert "files have changed since seed 0" in warnings
+    assert "changed between these seeds" in warnings
+    eki_run("+experiment=mine", "hydra.run.dir=runs/b")
+    (setting,), notes = collect([here / "runs"])
+    assert [run.path.parent.name for run in setting.runs] == ["b", "a"]
+    assert "another version of the model's files" in notes[-1]
+
+
+def test_a_simulator_class_of_the_users_own_needs_only_simulate(here):
+    LINEAR.write()
+    eki_run("+experiment=mine", "hydra.run.dir=function")
+    (here / "own.py").write_text(
+        "import model\nclass Own:\n    def __init__(self, **ignored): pass\n"
+        "    def simulate(self, inputs): return model.simulate(inputs['u'])\n"
+    )
+    eki_run(*MINE, "forward._target_=own.Own")
+    assert_same_bits(here / "function", here / "out")
+
+
+def test_a_launched_job_gets_what_its_experiment_asks_of_hydra(here):
+    LINEAR.write("assert os.environ['LICENCE'] == 'valid'")
+    with (here / "conf/experiment/mine.yaml").open("a") as file:
+        file.write("hydra: {job: {env_set: {LICENCE: valid}}}\n")
+    eki_run(*MINE)
+    assert eki.load("out")[0].status == "converged"
 
 
 def test_a_vectorised_model_gives_the_same_and_one_bad_member_spares_its_batch(here):

@@ -68,7 +68,7 @@ def observations_from_file(
     if sd is None:
         raise InputError(
             f"{path} has no {sd_column!r} column, and no other noise is given: add one, or set "
-            "data.noise_sd, data.relative_noise or data.covariance"
+            "data.sd_column, data.noise_sd, data.relative_noise or data.covariance"
         )
     for index in np.flatnonzero(seen & ~((sd > 0) & (sd < np.inf)))[:1]:
         found = "missing" if np.isnan(sd[index]) else f"{sd[index]:g}"

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from eki.files.digests import digest, file_digest
 from eki.files.text import LARGEST_TEXT, check_file, read_text
 from eki.forward import leftovers
 from eki.forward.command_outputs import read_outputs
@@ -41,9 +42,6 @@ class Command:
     timeout
         Seconds that one run may take.
     """
-
-    batch = None
-    deadline = None  # The timeout is kept here, where the member's folder can be saved.
 
     def __init__(
         self,
@@ -77,6 +75,8 @@ class Command:
             else word
             for word in map(str, command)
         ]
+        named = [*templates, *files, *filter(_is_file, self._command)]
+        self.version = digest(*(file_digest(Path(name)).encode() for name in named))
         program = self._command[0]
         runnable = os.path.normpath(program) in own or shutil.which(program)
         require(
@@ -121,6 +121,7 @@ class Command:
         return [fill(word, values, "forward.command") for word in self._command], files
 
     def _run(self, command: list[str], folder: Path) -> None:
+        """The timeout is kept here, and not as a deadline, so that the folder can be saved."""
         with (folder / "stdout.txt").open("wb") as out, (folder / "stderr.txt").open("wb") as err:
             with leftovers.starting:
                 process = subprocess.Popen(

@@ -18,9 +18,11 @@ _NAMED = re.compile(r'"?([^\W\d].*?)"?\s*(?:[=:,;]|\s)\s*([^\s=:;]+)')
 def read_outputs(path: Path, column: int | None = None) -> Any:
     """Read numbers in order, lines of ``name value``, a table with a value column, or JSON."""
     if not path.exists():
-        raise InputError(f"the command did not write {path}")
+        raise InputError(f"the command did not write {path}, which forward.outputs names")
     if column is not None:
         matrix = read_array(path)
+        if matrix.ndim < 2:  # A .mat file's single row or column is read as a vector.
+            matrix = matrix.reshape((-1, 1) if column == 1 else (1, -1))
         if matrix.ndim != 2 or matrix.shape[1] < column:
             raise InputError(f"{path} has shape {matrix.shape}, and so no column {column}")
         return matrix[:, column - 1]

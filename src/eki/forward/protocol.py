@@ -20,16 +20,14 @@ class ForwardModel(Protocol):
 class Simulator(Protocol):
     """A model that may be slow, crash or hang, so it runs in worker processes.
 
-    It may also have ``check(inputs)``, to refuse a set-up before any run; ``start()``, called
-    once in each worker; and ``finish(keep, failed)``, called after each run with the folder in
-    which to keep a failure's files.
-    """
+    It may also have:
 
-    batch: int | None
-    """How many members it takes in one call, or None for one member without a leading axis."""
-    retries: int
-    deadline: float | None
-    """Seconds after which the worker process itself is killed."""
+    - ``batch``: how many members it takes in one call; otherwise one, without a leading axis;
+    - ``retries``, and ``deadline``: seconds after which the worker process itself is killed;
+    - ``version``: text that changes with its code, so that a resumed run can warn;
+    - ``check(inputs)``, to refuse a set-up before any run, and ``start()``, for each worker;
+    - ``finish(keep, failed)``, called after each run with the folder for a failure's files.
+    """
 
     def simulate(self, inputs: Any) -> Any:
         """Return outputs, in order or by name, or raise."""

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from eki.files.digests import digest
 from eki.files.text import check_file
 from eki.forward import leftovers
 from eki.forward.user_modules import import_file, modules_under
@@ -62,6 +63,7 @@ class PythonFunction:
             self._folder, self._source = path.absolute().parent, path.name
         self._function: Callable[..., Any] | None = self._load()
         self._own_code = modules_under(self._folder)
+        self.version = digest(*(code for _, code in sorted(self._own_code.items())))
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_function": None}

@@ -12,7 +12,7 @@ from eki.inversion.checks import Array, InputError, as_floats
 from eki.inversion.iterate import Regulariser, Update
 from eki.inversion.loop import Loop, Result
 from eki.inversion.noise import Noise, make_noise
-from eki.inversion.set_up import SetUpCheck, WrongOutputs, checked_outputs
+from eki.inversion.set_up import SetUpCheck, WrongOutputs, checked_outputs, poor_fit
 
 
 class Inversion:
@@ -131,7 +131,8 @@ def invert(
     """Fit ``model`` to ``y``. The options are those of ``Inversion``.
 
     ``model`` maps one member (d,) to its outputs (M,) or, if ``vectorised``, (J, d) to (J, M).
-    A member fails if its run raises or gives NaN. A run that does not converge warns.
+    A member fails if its run raises or gives NaN. A run warns if it does not converge, or ends
+    far from the data.
 
     Examples
     --------
@@ -161,6 +162,9 @@ def invert(
         warnings.warn(f"The inversion did not converge: {result.message}.{error}", stacklevel=2)
     elif error:
         warnings.warn(f"{sum(result.failures)} model runs failed.{error}", stacklevel=2)
+    doubt = poor_fit(result.dm1[-1], np.sqrt(inversion._loop.noise.size))
+    if doubt and result.status == "converged":
+        warnings.warn(doubt, stacklevel=2)
     return result
 
 

@@ -71,12 +71,11 @@ class Loop:
         self.regulariser: Regulariser = regulariser or getattr(
             self.update, "default_regulariser", DMC()
         )
+        check_method(self.regulariser, self.update, *start.ensemble.shape)
         self.cap = iteration_cap(max_iterations, self.regulariser)
-        members, unknowns = start.ensemble.shape
+        members = len(start.ensemble)
         require(0 <= min_survivors <= 1, "min_survivors", min_survivors, "a share from 0 to 1")
         self._fewest = max(2, ceil(min_survivors * members - 1e-9))
-        if hasattr(self.update, "check"):
-            self.update.check(self.regulariser, members, unknowns)
 
     def residuals(self, outputs: Array) -> Array:
         """Whiten y - outputs, leaving out the missing observations."""
@@ -148,6 +147,17 @@ class Loop:
         if state.iteration >= self.cap:
             return "max_iterations", f"it reached max_iterations={self.cap}"
         return "running", ""
+
+
+def check_method(regulariser: Regulariser, update: Update, members: int, unknowns: int) -> None:
+    for name, given, methods, example in [
+        ("regulariser", regulariser, ("step", "done"), "eki.LM()"),
+        ("update", update, ("move",), "eki.SquareRoot()"),
+    ]:
+        usable = not isinstance(given, type) and all(hasattr(given, m) for m in methods)
+        require(usable, name, given, f"an object with {' and '.join(methods)}, such as {example}")
+    if hasattr(update, "check"):
+        update.check(regulariser, members, unknowns)
 
 
 def iteration_cap(max_iterations: int | None, regulariser: Regulariser) -> int:

@@ -10,6 +10,7 @@ from eki.inversion.checks import (
     ArgumentError,
     Array,
     InputError,
+    as_floats,
     require,
     suggestion,
     under,
@@ -62,7 +63,10 @@ class Priors(Blocks):
 
     def values(self, member: Array) -> dict[str, Any]:
         """Return one member's physical values by name."""
-        return dict(one_member(self(np.asarray(member, dtype=float)[None]), 0))
+        vector = as_floats("member", member)
+        expected = f"({self.size},); for an ensemble, call the priors themselves"
+        require(vector.shape == (self.size,), "member's shape", vector.shape, expected)
+        return dict(one_member(self(vector[None]), 0))
 
     def wrap(self, simulate: Callable[..., Any]) -> Callable[[Array], Any]:
         """Turn ``simulate(name=value, ...)`` into a model for ``invert``."""

@@ -55,14 +55,24 @@ def collect(folders: Iterable[Path]) -> tuple[list[Setting], list[str]]:
         found |= {run.path.resolve(): run for run in runs}
         notes += skipped
     copies = grouped(found.values(), lambda run: (setting_key(run.settings), run.seed))
-    if repeats := sum(len(same) - 1 for same in copies):
+    unique = [max(same, key=_preference) for same in copies]
+    if repeats := len(found) - len(unique):
         notes.append(f"{repeats} runs repeat another's settings and seed, and are counted once.")
-    unique = [
-        max(same, key=lambda run: (run.status == "converged", run.iterations)) for same in copies
+    notes += [
+        f"the runs that repeat {shown.path} with another version of the model's files."
+        for shown, same in zip(unique, copies, strict=True)
+        if len({run.versions.get("model") for run in same}) > 1
     ]
     unique.sort(key=lambda run: run.seed)
     settings = [Setting(runs) for runs in grouped(unique, lambda run: setting_key(run.settings))]
     return sorted(settings, key=_order), list(dict.fromkeys(notes))
+
+
+def _preference(run: Run) -> tuple[bool, float]:
+    """Of repeats, take the newest that converged, or else the one that got furthest."""
+    if run.status == "converged":
+        return True, run.path.stat().st_mtime
+    return False, run.iterations
 
 
 def grouped(items: Iterable[Item], key: Callable[[Item], object]) -> list[list[Item]]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from eki.inversion.checks import listing
+from eki.inversion.set_up import poor_fit
 from eki.results.reader import Run
 
 QUANTILES = (0, 0.05, 0.5, 0.95, 1)
@@ -16,6 +17,8 @@ def diagnose_all(runs: list[Run]) -> list[str]:
         for run in runs
         if run.status in ("stalled", "max_iterations")
     ]
+    if len({run.versions.get("model") for run in runs}) > 1:
+        warnings.append("the model's files were changed between these seeds.")
     ended = [run for run in runs if run.status not in ("running", "failed")]
     for check, checked in (_outside_the_prior, runs), (_poor_fit, ended), (_collapsed, ended):
         if found := {run.seed: warning for run in checked if (warning := check(run))}:
@@ -41,13 +44,7 @@ def _outside_the_prior(run: Run) -> str:
 
 
 def _poor_fit(run: Run) -> str:
-    if not run.dm1[-1] > 2 * run.noise_level + 2:
-        return ""
-    return (
-        f"The final misfit, {run.dm1[-1]:.4g}, is far above the noise level, "
-        f"{run.noise_level:.3g}. "
-        "The model may be unable to match the data, the noise may be understated, or J too small."
-    )
+    return poor_fit(run.dm1[-1], run.noise_level)
 
 
 def _collapsed(run: Run) -> str:

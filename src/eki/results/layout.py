@@ -44,7 +44,7 @@ def first_iteration(piece: Path) -> int:
 def reading(path: Path) -> Iterator[h5py.File]:
     """Open a file of ours. Anything wrong with it becomes an error that names it."""
     try:
-        with h5py.File(path, "r") as file:
+        with _opened(path) as file:
             version = file.attrs.get("format_version")
             if isinstance(version, int | np.integer) and version > FORMAT_VERSION:
                 raise InputError(
@@ -58,6 +58,17 @@ def reading(path: Path) -> Iterator[h5py.File]:
         raise
     except (OSError, KeyError, ValueError, RuntimeError) as error:
         raise InputError(f"{path} is truncated, damaged or not HDF5: {error}") from None
+
+
+def _opened(path: Path) -> h5py.File:
+    """Our files never change, so they need no lock, and some network drives offer none.
+
+    HDF5 refuses to go without one if this process has the file open already.
+    """
+    try:
+        return h5py.File(path, "r")
+    except OSError:
+        return h5py.File(path, "r", locking=False)
 
 
 @contextmanager

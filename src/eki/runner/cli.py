@@ -62,7 +62,7 @@ def _arguments() -> Namespace:
 
 def _dispatch(arguments: Namespace) -> int:
     from eki.runner.config.composer import Composer
-    from eki.runner.config.overrides import key_of, replacing_priors, tidied
+    from eki.runner.config.overrides import key_of, parsed, replacing_priors, tidied
     from eki.runner.config.planning import plan_runs, with_rho
     from eki.runner.config.resuming import plan_resume
 
@@ -70,13 +70,18 @@ def _dispatch(arguments: Namespace) -> int:
     composer = Composer(folders, arguments.config_name)
     hydra, name = composer.hydra, composer.config_name
     if arguments.shell_completion:
-        hydra.shell_completion(name, arguments.overrides)
+        # Hydra parses the line again, and would print its usage for a flag that it does not know.
+        line = os.environ["COMP_LINE"] = os.environ.get("COMP_LINE", "").replace(" --dry-run ", " ")
+        if not line.rpartition(" ")[2].startswith("-"):
+            hydra.shell_completion(name, arguments.overrides)
         return 0
     if arguments.hydra_help:
         hydra.hydra_help(name, arguments.parser, arguments)
         return 0
     overrides = [tidied(override, arguments.multirun) for override in arguments.overrides]
     if arguments.cfg or arguments.info:
+        for sweep in (o for o in overrides if parsed(o).is_sweep_override()):
+            raise eki.InputError(f"{sweep} is a sweep, but --cfg and --info show one job")
         overrides = replacing_priors(with_rho(composer, overrides)[0])
         with composer.plain_errors():
             if arguments.cfg:

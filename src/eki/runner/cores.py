@@ -1,6 +1,8 @@
 """How many cores this process is allowed."""
 
 import os
+import re
+from collections.abc import Iterator
 from contextlib import suppress
 from math import ceil
 from pathlib import Path
@@ -16,7 +18,18 @@ def allowed_cores() -> int:
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
-    with suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        cores = min(cores, ceil(int(quota) / int(period)))
+    for limit in cgroup_limits("cpu.max"):
+        quota, period = map(int, limit.split())
+        cores = min(cores, ceil(quota / period))
     return cores
+
+
+def cgroup_limits(name: str) -> Iterator[str]:
+    """Yield what Linux sets for this process's group and those above it, as Slurm and Docker do."""
+    own = Path()
+    with suppress(OSError, IndexError):
+        own = Path(re.findall(r"^0::/(.*)", Path("/proc/self/cgroup").read_text(), re.M)[0])
+    for group in (own, *own.parents):
+        with suppress(OSError):
+            if (limit := Path("/sys/fs/cgroup", group, name).read_text())[:1].isdigit():
+                yield limit

@@ -15,8 +15,9 @@ _PACKAGES = ("eki", "numpy", "scipy", "numba", "scikit-fem", "pymetis", "h5py", 
 
 
 @cache
-def _versions() -> str:
-    return json.dumps({"python": platform.python_version()} | {p: version(p) for p in _PACKAGES})
+def _versions(model: str | None) -> str:
+    found = {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES}
+    return json.dumps(found | ({"model": model} if model else {}))
 
 
 def attributes(problem: Problem, seed: int) -> dict[str, Any]:
@@ -25,7 +26,7 @@ def attributes(problem: Problem, seed: int) -> dict[str, Any]:
         "noise_level": np.sqrt(problem.model.data.noise.size),
         "config": json.dumps(problem.job.config),
         "settings": json.dumps(problem.job.settings | {"seed": seed}),
-        "versions": _versions(),
+        "versions": _versions(problem.model.version),
     }
 
 

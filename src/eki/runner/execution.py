@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import sys
 import time
 from contextlib import closing
 from pathlib import Path
@@ -30,6 +31,8 @@ def execute(plan: Plan, composer: Composer, dry_run: bool = False) -> int:
         if not plan.root_is_new:
             problems = folders.with_known_folders(problems, root)
         work = _work(problems, everything=plan.root_is_new)
+        if not plan.root_is_new:
+            folders.warn_of_changed_model(problems)
         room = seeds_that_fit(problems)
         disk = check_disk(work, root)
         if dry_run:
@@ -44,7 +47,8 @@ def execute(plan: Plan, composer: Composer, dry_run: bool = False) -> int:
             problems = [
                 folders.moved(p, root / p.job.folder.relative_to(plan.root)) for p in problems
             ]
-        interruption.advice[:] = [report.how_to_continue(root)]
+        advice = _how_to_continue(plan, root)
+        interruption.advice[:] = [advice]
         try:
             with folders.claimed(problems):
                 if work := _work(problems):
@@ -52,13 +56,29 @@ def execute(plan: Plan, composer: Composer, dry_run: bool = False) -> int:
                 if work and not launched:
                     _run(scheduler, work, room, problems, existing)
                 if not (work and launched):
-                    return report.sum_up(problems, root, time.monotonic() - started, bool(work))
+                    seconds = time.monotonic() - started
+                    return report.sum_up(problems, root, seconds, bool(work), advice)
         except OSError as error:
-            log.error("%s. %s", error, report.how_to_continue(root))
+            log.error("%s. %s", error, advice)
             return 1
-    unfinished = list(dict.fromkeys(problem.job.folder for problem, _ in work))
-    launching.launch(composer, plan.hydra, root, unfinished, scheduler.cores, run_stored)
-    return report.sum_up(problems, root, time.monotonic() - started, True)
+    unfinished = [problem.job for problem in dict(work)]
+    try:
+        launching.launch(composer, plan.hydra, root, unfinished, scheduler.cores, run_stored)
+    except InputError:
+        raise
+    except Exception as error:  # Launchers raise all kinds, for a refusal or a time limit.
+        log.error("the launcher failed: %s: %s\n%s", type(error).__name__, error, advice)
+        return 1
+    return report.sum_up(problems, root, time.monotonic() - started, True, advice)
+
+
+def _how_to_continue(plan: Plan, root: Path) -> str:
+    """Hydra's own settings are not stored, so a command that has some is repeated."""
+    arguments = [f"resume={root}"]
+    if launching.needs_hydra(plan.hydra):
+        arguments = sys.argv[1:] + [f"hydra.run.dir={root}"] * plan.root_is_new
+    wait = ", once the Slurm jobs have ended" * launching.is_remote(plan.hydra)
+    return f"To continue{wait}:\n  {report.command_line('eki-run', *arguments)}"
 
 
 def run_stored(folder: Path, cores: int | None) -> None:

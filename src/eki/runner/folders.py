@@ -1,5 +1,7 @@
 """Claiming output folders: what is left to do in them, and who may write there."""
 
+import errno
+import logging
 import os
 import shutil
 from collections.abc import Iterator
@@ -15,10 +17,12 @@ from eki.inversion.checks import InputError, listing
 from eki.inversion.loop import iteration_cap
 from eki.results.layout import partial_folder, seed_path
 from eki.results.reader import Run
-from eki.results.search import FAILED_MEMBERS
+from eki.results.search import FAILED_MEMBERS, find_runs
 from eki.runner.config.job import SETTINGS_FILE, Job, require_same, stored_folders
 from eki.runner.problem import Problem
 from eki.runner.resources import nearest_existing
+
+log = logging.getLogger("eki")
 
 _LOCK = ".lock"
 _OUR_NAMES = ("seed-*", "summary.csv", "parameters.csv", "failures.csv", "reconstruction.*")
@@ -74,6 +78,20 @@ def seeds_left(problem: Problem) -> list[int]:
     return left
 
 
+def warn_of_changed_model(problems: list[Problem]) -> None:
+    """A change is allowed, so that a broken model can be mended and resumed."""
+    for problem in problems:
+        folder, version = problem.job.folder, problem.model.version
+        runs = find_runs(folder)[0] if version and folder.is_dir() else []
+        if stale := [run.seed for run in runs if run.versions.get("model", version) != version]:
+            log.warning(
+                "The model's files have changed since seed %s in %s ran. What is stored is kept. "
+                "If the model now gives other outputs, run it into a new folder.",
+                listing(stale),
+                folder,
+            )
+
+
 def unused_root(root: Path) -> Path:
     """Make a new folder, even if another command has started in the same second."""
     for number in count(1):
@@ -103,7 +121,7 @@ def claimed(problems: list[Problem]) -> Iterator[None]:
         for problem in problems:
             with _writable(folder := problem.job.folder):
                 folder.mkdir(parents=True, exist_ok=True)
-                locks.enter_context(FileLock(folder / _LOCK, timeout=0))
+                _lock(folder, locks)
         for problem in problems:
             job = problem.job
             with _writable(job.folder):
@@ -115,6 +133,15 @@ def claimed(problems: list[Problem]) -> Iterator[None]:
                 job.save()
                 _sweep_up(job)
         yield
+
+
+def _lock(folder: Path, locks: ExitStack) -> None:
+    try:
+        locks.enter_context(FileLock(folder / _LOCK, timeout=0))
+    except (NotImplementedError, OSError) as error:
+        if isinstance(error, OSError) and error.errno != errno.ENOLCK:
+            raise
+        log.warning("%s is on a drive without locks, so start no second command on it.", folder)
 
 
 def _sweep_up(job: Job) -> None:
@@ -134,9 +161,9 @@ def remove_if_unused(folder: Path, up_to: Path) -> None:
         shutil.rmtree(kept, ignore_errors=True)
     with suppress(OSError):
         (folder / FAILED_MEMBERS).rmdir()
-    for name in (SETTINGS_FILE, _LOCK):
-        (folder / name).unlink(missing_ok=True)
-    with suppress(OSError):
+    (folder / SETTINGS_FILE).unlink(missing_ok=True)
+    with suppress(OSError):  # Windows keeps a lock's file while it is held.
+        (folder / _LOCK).unlink(missing_ok=True)
         for empty in (folder.absolute(), *folder.absolute().parents):
             if empty == up_to.absolute():
                 break

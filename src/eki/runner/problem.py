@@ -1,6 +1,5 @@
 """Wiring a job's config into the objects that a seed needs."""
 
-import hashlib
 import json
 import sys
 from contextlib import chdir
@@ -11,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from eki.data.dataset import Dataset
+from eki.files.digests import digest
 from eki.forward.protocol import Simulator
 from eki.inversion.checks import Array, InputError
 from eki.inversion.iterate import Regulariser, Update
+from eki.inversion.loop import check_method
 from eki.parameterisations.blocks import one_member
 from eki.parameterisations.protocol import Parameterisation
 from eki.runner.config.building import Builder
@@ -32,6 +33,10 @@ class Model:
     @property
     def is_simulator(self) -> bool:
         return isinstance(self.forward, Simulator)
+
+    @property
+    def version(self) -> str | None:
+        return getattr(self.forward, "version", None)
 
     def __call__(self, ensemble: Array) -> Array:
         outputs: Array = self.forward(self.parameterisation(ensemble))
@@ -86,8 +91,7 @@ def _build(job: Job, models: dict[str, Model]) -> Problem:
             mean, variance = model.parameterisation.moments()
             prior = {"prior_mean": mean, "prior_sd": np.sqrt(variance)}
         update = Builder().build("update", config["update"], **prior)
-    if hasattr(update, "check"):
-        update.check(regulariser, config["J"], model.parameterisation.size)
+    check_method(regulariser, update, config["J"], model.parameterisation.size)
     if hasattr(model.parameterisation, "check"):
         model.parameterisation.check(config["J"])
     return Problem(replace(job, contents=model.contents), model, regulariser, update)
@@ -106,18 +110,20 @@ def _build_model(config: dict[str, Any]) -> Model:
     # This also compiles what needs it, once, before any worker would.
     trial = parameterisation.sample(1, np.random.default_rng(0))
     if names := list(model.scalars(trial)):
-        order = hashlib.sha256(json.dumps(names).encode()).hexdigest()[:16]
+        order = digest(json.dumps(names).encode())
         model.contents["parameterisation (order of names)"] = order
     inputs = parameterisation(trial)
     if model.is_simulator:
         getattr(forward, "check", lambda _: None)(one_member(inputs, 0))
         return model
     kinds = [config[group]["_target_"] for group in ("forward", "parameterisation", "data")]
-    if not callable(forward) or (mesh is not None and isinstance(inputs, dict)):
+    if not callable(forward):
         raise InputError(
-            "{} cannot go with {} and {}: a mesh needs a field on it, and a tank needs "
-            "a tank's data".format(*kinds)
+            f"{kinds[0]} cannot be run with {kinds[2]}: a forward model must be callable or have "
+            "a method named simulate, and forward=tank needs data=tank"
         )
+    if mesh is not None and isinstance(inputs, dict):
+        raise InputError(f"{kinds[0]} cannot go with {kinds[1]}: a mesh needs a field on it")
     if (count := np.shape(forward(inputs))[-1]) != len(data.y):
         raise InputError(
             f"the model gives {count} values, but there are {len(data.y)} observations"

@@ -1,7 +1,9 @@
 """The end of a command: the CSV files, the warnings, a small table and what to type next."""
 
 import logging
+import os
 import shlex
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -27,11 +29,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
-def how_to_continue(root: Path) -> str:
-    return f"To continue:\n  eki-run {shlex.quote(f'resume={root}')}"
+def command_line(*words: str) -> str:
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
-def sum_up(problems: list[Problem], root: Path, seconds: float, worked: bool) -> int:
+def sum_up(problems: list[Problem], root: Path, seconds: float, worked: bool, advice: str) -> int:
     """Return the exit status."""
     by_folder = {
         folder: [run for run in find_runs(folder)[0] if run.path.parent == folder]
@@ -48,7 +50,7 @@ def sum_up(problems: list[Problem], root: Path, seconds: float, worked: bool) ->
     if not worked:
         log.info("Nothing to do: every seed in %s has already finished.", root)
     console.print(_table(by_folder, root))
-    if len(everything) == 1 and problems[0].model.is_simulator:
+    if len(problems) == 1 and not hasattr(problems[0].model.forward, "mesh"):
         console.print(_parameters(everything[0]))
     for folder, runs in by_folder.items():
         _warn("" if folder == root else f"{folder.relative_to(root)}, ", runs)
@@ -60,9 +62,9 @@ def sum_up(problems: list[Problem], root: Path, seconds: float, worked: bool) ->
     if worked:
         log.info("Wrote %s in %s.", root, duration_text(seconds))
     if any(run.status == "failed" for run in everything):
-        log.info("The run can go on once the model is fixed. %s", how_to_continue(root))
+        log.info("The run can go on once the model is fixed. %s", advice)
         return 1
-    log.info("To plot it:\n  eki-plot %s", shlex.quote(str(root)))
+    log.info("To plot it:\n  %s", command_line("eki-plot", str(root)))
     return 0
 
 
@@ -106,7 +108,8 @@ def _spread(values: Array, style: str) -> str:
 
 
 def _parameters(run: Run) -> Table | str:
-    table = Table("parameter", "mean", "sd", "5%", "95%", box=box.SIMPLE_HEAD, pad_edge=False)
+    titles = f"seed {run.seed}", "mean", "sd", "5%", "95%"
+    table = Table(*titles, box=box.SIMPLE_HEAD, pad_edge=False)
     for row in list(parameter_rows(run))[:_MOST_PARAMETERS_SHOWN]:
         table.add_row(Text(row["name"]), *(f"{row[k]:.4g}" for k in ("mean", "sd", "q05", "q95")))
     return table if table.rows else ""

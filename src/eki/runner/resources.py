@@ -8,6 +8,7 @@ from pathlib import Path
 import psutil
 
 from eki.inversion.checks import InputError
+from eki.runner.cores import cgroup_limits
 from eki.runner.problem import Problem
 from eki.runner.recording import kept_ensembles
 from eki.runner.seed import MOST_BYTES_HELD
@@ -89,8 +90,7 @@ def _available_memory() -> int:
     """psutil sees the whole machine, but a container or ulimit may allow less."""
     limits = [psutil.virtual_memory().available]
     for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+        limits += map(int, cgroup_limits(name))
     with suppress(AttributeError):
         limits.append(psutil.Process().rlimit(psutil.RLIMIT_AS)[0])
     return int(min(limit for limit in limits if limit > 0))

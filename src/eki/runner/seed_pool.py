@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from eki.runner.executors.protocol import WorkerLost
-from eki.runner.executors.worker import Worker, close_all
+from eki.runner.executors.worker import Worker, close_all, pack
 from eki.runner.problem import Problem
 from eki.runner.seed import run_seed
 
@@ -25,7 +25,7 @@ class SeedPool:
         """Have workers import the targets, without waiting for them. This process counts too."""
         while len(self._workers) < processes - 1:
             worker = Worker()
-            call = pickle.dumps(_import), targets, None
+            call = pack(_import), targets, None
             self._workers.append((worker, _started(worker.call, *call)))
 
     def close(self) -> None:
@@ -44,7 +44,7 @@ class SeedPool:
             imports.join()
             while task := _next(waiting):
                 try:
-                    result = worker.call(pickle.dumps(_run_seed), (*task, threads), None)
+                    result = worker.call(pack(_run_seed), (*task, threads), None)
                 except Exception as error:
                     result = error
                 results.put((task, result))

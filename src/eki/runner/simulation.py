@@ -26,7 +26,8 @@ class Simulation:
         self._forward, self._parameterisation = model.forward, model.parameterisation
         self._names, self._seen = model.data.names, ~np.isnan(model.data.y)
         self._simulator = model.is_simulator
-        self.batch: int = (model.forward.batch or 1) if self._simulator else CHUNK
+        self._own_batch: int | None = getattr(model.forward, "batch", None)
+        self.batch: int = (self._own_batch or 1) if self._simulator else CHUNK
         self.retries: int = getattr(model.forward, "retries", 0)
         self.deadline: float | None = getattr(model.forward, "deadline", None)
 
@@ -49,7 +50,7 @@ class Simulation:
         return results
 
     def _outputs(self, inputs: Any, members: int) -> Array:
-        if self._simulator and self._forward.batch is None:
+        if self._simulator and self._own_batch is None:
             returned = self._forward.simulate(one_member(inputs, 0))
             return checked_outputs(returned, len(self._seen), self._names)[None]
         returned = self._forward.simulate(inputs) if self._simulator else self._forward(inputs)

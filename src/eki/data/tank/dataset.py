@@ -106,6 +106,7 @@ def tank_data(
         plausibility.warn_of_reference(reference, start, empty, depth, others)
         plausibility.warn_of_units(path, readings, empty)
         fit = calibration.calibrate(forward, start, empty, fully=True)
+        plausibility.warn_of_calibration(reference, fit.residual(empty))
     residual = fit.residual(frames[-1])
 
     # The calibration has used all of the reference, but only the target's readings go further.

@@ -15,6 +15,7 @@ from eki.inversion.checks import Array, InputError
 log = logging.getLogger("eki")
 
 _GOOD_FIT = 0.15
+_GOOD_CALIBRATION = 0.03  # The public rigs leave 0.5%.
 _PLAUSIBLE_CONDUCTIVITY = 1e-3, 30  # In S/m: from rain water to brine.
 
 
@@ -65,6 +66,17 @@ def _better(start: Calibration, alternatives: Mapping[str, tuple[Scheme, Array]]
         fit = fit_plainly(replace(start, rig=Rig.ideal(scheme)), readings)
         if _residual(fit, readings) < _GOOD_FIT:
             yield setting
+
+
+def warn_of_calibration(name: object, residual: float) -> None:
+    """A worse fit than this has had its own warning."""
+    if _GOOD_CALIBRATION < residual <= _GOOD_FIT:
+        log.warning(
+            "The calibration leaves %.0f%% of %s, where a good rig leaves about 1%%. Check that it "
+            "is of the empty tank, and check the geometry.",
+            100 * residual,
+            name,
+        )
 
 
 def warn_of_units(name: object, readings: Array, reference: Array) -> None:

@@ -1,15 +1,15 @@
 """Building a component from its config node, after checking the node against its signature."""
 
-import hashlib
 import inspect
 import pkgutil
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
-from eki.inversion.checks import InputError, is_number, require, suggestion, under
+from eki.files.digests import file_digest
+from eki.inversion.checks import InputError, is_number, require, under
+from eki.runner.config.built_in import unknown_key
 
 _WORDS = {
     int: "a whole number",
@@ -49,9 +49,7 @@ class Builder:
         for name, value in given.items():
             if name not in parameters and not open_ended:
                 choices = (f"{key}.{known}" for known in parameters if known not in context)
-                raise InputError(
-                    f"there is no key '{key}.{name}'. {suggestion(f'{key}.{name}', choices)}"
-                )
+                raise InputError(unknown_key(f"{key}.{name}", choices))
             given[name] = self._typed(f"{key}.{name}", value, hints.get(name, Any))
         given = {name: value for name, value in context.items() if name in parameters} | given
         for name, p in parameters.items():
@@ -68,11 +66,8 @@ class Builder:
         is_path = Path in options and isinstance(value, str | int)
         require(is_path, key, value, " or ".join(map(_described, options)))
         path = Path(str(value)).expanduser()
-        with suppress(OSError):  # The component says what is wrong with the file.
-            if path.is_file() and path.stat().st_size < 4e9:
-                with path.open("rb") as file:
-                    digest = hashlib.file_digest(file, "sha256").hexdigest()[:16]
-                self.contents[f"{key} (contents)"] = digest
+        if found := file_digest(path):
+            self.contents[f"{key} (contents)"] = found
         return path
 
 

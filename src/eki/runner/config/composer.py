@@ -18,13 +18,10 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from eki.inversion.checks import InputError
+from eki.runner.config.built_in import BUILT_IN, PACKAGE
 from eki.runner.config.explanations import explain
 from eki.runner.config.overrides import key_of, replacing_priors
 from eki.runner.config.schema import GROUPS, Schema, flatten
-
-_PACKAGE = Path(__file__).parents[2]
-# The wheel has conf/ inside the package, and a checkout has it at the top.
-BUILT_IN = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
 
 
 class Composer:
@@ -33,7 +30,7 @@ class Composer:
     def __init__(self, config_dirs: Sequence[str] = (), config_name: str | None = None) -> None:
         version.setbase("1.3")
         ConfigStore.instance().store(name="eki_schema", node=Schema)
-        examples = _PACKAGE / "data" / "tank" / "example"
+        examples = PACKAGE / "data" / "tank" / "example"
         OmegaConf.register_new_resolver("example", lambda name: str(examples / name), replace=True)
         for folder in config_dirs:
             if not Path(folder).is_dir():

@@ -7,6 +7,7 @@ from hydra.errors import MissingConfigException
 from omegaconf.errors import MissingMandatoryValue, ValidationError
 
 from eki.inversion.checks import suggestion
+from eki.runner.config.built_in import unknown_key
 
 _KINDS = {"Integer": "a whole number", "Float": "a number", "bool": "true or false"}
 
@@ -35,8 +36,7 @@ def explain(
             "saved as UTF-8 without a byte-order mark"
         )
     if unknown := re.search(r"Could not override '([^']*)'|Key '([^']*)' not in", text):
-        name = unknown[1] or key or unknown[2]
-        return f"there is no key {name!r}. {suggestion(name, keys())}"
+        return unknown_key(unknown[1] or key or unknown[2], keys())
     if "Ambiguous value" in text:
         return f"{text.splitlines()[0]}: add -m to sweep over the values, or put quotes round it"
     if isinstance(error, UnicodeError):

@@ -21,6 +21,7 @@ class Job:
     folder: Path
     base: Path  # Where the config's relative paths start.
     contents: dict[str, str] = field(default_factory=dict)  # Digests of the files that it names.
+    overrides: tuple[str, ...] = ()  # What it was composed from, unless it was stored.
 
     @property
     def seeds(self) -> range:

@@ -1,6 +1,5 @@
 """The folders of a command and of its jobs."""
 
-import hashlib
 import json
 import logging
 from dataclasses import replace
@@ -10,9 +9,11 @@ import yaml
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
+from eki.files.digests import digest
 from eki.files.writing import safe_name
 from eki.inversion.checks import listing
-from eki.runner.config.composer import BUILT_IN, Composer
+from eki.runner.config.built_in import BUILT_IN
+from eki.runner.config.composer import Composer
 from eki.runner.config.job import Job
 from eki.runner.config.overrides import key_of
 from eki.runner.config.schema import defines_result, flatten
@@ -44,8 +45,7 @@ def distinct(jobs: list[Job]) -> list[Job]:
                 log.warning("Dropped a job that differs only in execution (%s).", listing(keys))
             continue
         if str(job.folder).lower() in {str(other.folder).lower() for other in kept.values()}:
-            digest = hashlib.sha256(identity.encode()).hexdigest()[:6]
-            job = replace(job, folder=Path(f"{job.folder}_{digest}"))
+            job = replace(job, folder=Path(f"{job.folder}_{digest(identity.encode())[:6]}"))
         kept[identity] = job
     return list(kept.values())
 

@@ -71,12 +71,13 @@ def with_rho(composer: Composer, overrides: list[str]) -> tuple[list[str], DictC
 
 
 def _make_job(composer: Composer, overrides: list[str]) -> Job:
-    composed = with_rho(composer, overrides)[1]
+    overrides, composed = with_rho(composer, overrides)
     choices = composed.hydra.runtime.choices
     names = {
         group: choices.get(group) or "custom" for group in ("experiment", "regulariser", "update")
     }
-    return Job(settled(composer.resolved(composed)), names, Path(), Path.cwd())
+    config = settled(composer.resolved(composed))
+    return Job(config, names, Path(), Path.cwd(), overrides=tuple(overrides))
 
 
 def settled(config: dict[str, Any]) -> dict[str, Any]:

@@ -15,10 +15,11 @@ from typing import Any
 
 from eki.inversion.checks import InputError, require_positive
 from eki.runner.executors.protocol import WorkerLost
-from eki.runner.executors.worker import Worker
+from eki.runner.executors.worker import Worker, pack
 
 # A client that is killed cannot say goodbye, so idle processes also end by themselves.
 _IDLE_SECONDS = 60
+_WATCH_SECONDS = 5
 
 
 class DaskExecutor:
@@ -32,12 +33,14 @@ class DaskExecutor:
 
         self._owner = uuid.uuid4().hex
         self._running: set[Any] = set()
+        self._closed = threading.Event()
         try:
             if address is None:
                 self._client = distributed.Client(
                     n_workers=workers,
                     threads_per_worker=1,
-                    dashboard_address=None,
+                    dashboard_address="127.0.0.1:0",  # Dask always serves HTTP, by default at 8787.
+                    scheduler_kwargs={"dashboard": False},
                     host="127.0.0.1",
                     set_as_default=False,
                     silence_logs=logging.CRITICAL,
@@ -48,8 +51,20 @@ class DaskExecutor:
             raise InputError(
                 f"executor.address is {address!r}, but no Dask scheduler answers there: {error}"
             ) from None
-        if not self._client.nthreads():
-            logging.getLogger("eki").info("Waiting for workers to join %s.", address)
+        if address is not None:
+            threading.Thread(target=self._watch_workers, args=(address,), daemon=True).start()
+
+    def _watch_workers(self, address: str) -> None:
+        """A queue may be slow to start workers, and may take them away again."""
+        had_workers = True
+        with suppress(Exception):  # It ends with the client.
+            while True:
+                has_workers = bool(self._client.nthreads())
+                if had_workers and not has_workers:
+                    logging.getLogger("eki").info("Waiting for workers to join %s.", address)
+                had_workers = has_workers
+                if self._closed.wait(_WATCH_SECONDS):
+                    return
 
     def map(
         self, function: Callable[[Any], Any], tasks: Sequence[Any], deadline: float | None = None
@@ -57,7 +72,7 @@ class DaskExecutor:
         import distributed
 
         # A task and not scattered data, so that it can be remade if its worker dies.
-        shared = self._client.submit(bytes, pickle.dumps(function))
+        shared = self._client.submit(bytes, pack(function))
         waiting = {
             self._client.submit(
                 _call, self._owner, shared, pickle.dumps(task), deadline, pure=False
@@ -78,6 +93,7 @@ class DaskExecutor:
             raise ConnectionError(f"the Dask cluster has gone away: {error}") from None
 
     def close(self) -> None:
+        self._closed.set()
         with suppress(Exception):  # The cluster may have gone already.
             self._client.cancel(list(self._running))
             self._client.run(_dismiss, self._owner, on_error="ignore")
@@ -101,7 +117,7 @@ def _call(owner: str, function: bytes, task: bytes, deadline: float | None) -> A
             timer.cancel()
         if worker is None or not worker.alive:
             worker = Worker()
-        timer = threading.Timer(_IDLE_SECONDS, lambda: _retire(key))
+        timer = threading.Timer(_IDLE_SECONDS, lambda: _retire(key, only_if_idle=True))
         timer.daemon = True
         _workers[key] = worker, timer
     try:
@@ -110,11 +126,14 @@ def _call(owner: str, function: bytes, task: bytes, deadline: float | None) -> A
         timer.start()
 
 
-def _retire(key: tuple[str, int]) -> None:
+def _retire(key: tuple[str, int], only_if_idle: bool = False) -> None:
     with _lock:
-        entry = _workers.pop(key, None)
-    if entry is not None:
-        entry[0].close()
+        worker, timer = _workers.get(key, (None, None))
+        # A task that came just as the timer fired has put its own timer there.
+        if worker is None or (only_if_idle and timer is not threading.current_thread()):
+            return
+        del _workers[key]
+    worker.close()
 
 
 def _dismiss(owner: str) -> None:

@@ -1,13 +1,12 @@
 """Worker processes on this machine."""
 
-import pickle
 import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any
 
 from eki.runner.executors.protocol import WorkerLost
-from eki.runner.executors.worker import Worker, close_all
+from eki.runner.executors.worker import Worker, close_all, pack
 
 
 class LocalExecutor:
@@ -23,9 +22,9 @@ class LocalExecutor:
     def map(
         self, function: Callable[[Any], Any], tasks: Sequence[Any], deadline: float | None = None
     ) -> Generator[tuple[int, Any], None, None]:
-        pickled = pickle.dumps(function)
+        packed = pack(function)
         waiting = {
-            self._threads.submit(self._call, pickled, task, deadline): index
+            self._threads.submit(self._call, packed, task, deadline): index
             for index, task in enumerate(tasks)
         }
         try:

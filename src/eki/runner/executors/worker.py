@@ -8,6 +8,7 @@ import pickle
 import subprocess
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -15,6 +16,11 @@ from eki.forward.process_groups import describe_exit, kill_group
 from eki.runner.cores import ONE_BLAS_THREAD
 from eki.runner.executors.protocol import WorkerLost
 from eki.runner.executors.worker_main import receive, send
+
+
+def pack(function: Callable[[Any], Any]) -> bytes:
+    """Pickle a function with the import path that it needs, in case it is a user's own."""
+    return pickle.dumps((sys.path, pickle.dumps(function)))
 
 
 class Worker:
@@ -37,7 +43,7 @@ class Worker:
         return not self._ended.is_set()
 
     def call(self, function: bytes, task: Any, deadline: float | None) -> Any:
-        """Return the pickled function's result for the task, or a WorkerLost."""
+        """Return the packed function's result for the task, or a WorkerLost."""
         late = threading.Event()
 
         def expire() -> None:
@@ -47,7 +53,7 @@ class Worker:
         timer = threading.Timer(deadline or 0, expire)
         try:
             if function != self._function:
-                self._exchange("function", (sys.path, function))
+                self._exchange("function", pickle.loads(function))
                 self._function = function
             if deadline:
                 timer.start()
