@@ -38,7 +38,7 @@ def cores():
             )
 
         compare(
-            f"{title} on two cores, one core", on(2), on(1), target=target, repeats=3, warm=False
+            f"{title} on two cores, one core", on(2), on(1), target=target, repeats=5, warm=False
         )
         assert len(answers) == 1
     built = problem("+experiment=eit_smooth", "J=800")
@@ -48,7 +48,7 @@ def cores():
             run_seed(into(built, folder), 0, threads)
 
     compare(
-        "the same without start-up", lambda: seed_on(2), lambda: seed_on(1), repeats=3, warm=False
+        "the same without start-up", lambda: seed_on(2), lambda: seed_on(1), repeats=5, warm=False
     )
     square = np.ones((1000, 1000))
 

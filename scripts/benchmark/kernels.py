@@ -4,7 +4,7 @@ import tempfile
 
 import numpy as np
 import usual
-from timing import assert_close, compare, into, problem, seconds
+from timing import assert_close, compare, into, problem
 
 import eki
 from eki.linalg.lanes import LANES
@@ -68,15 +68,14 @@ def main():
     )
 
     square = np.ones((1000, 1000))
-    rate = 1e9 / min(seconds(lambda: square @ square) for _ in range(7))
     rough = eki.MaternField(L1=interval, L2=interval, nu=2)
     for name, work, count in [
         ("solver", ours, model._solver.multiply_adds),
         ("field, nu=3", in_chunks(field, draws), 1.1e6),
         ("field, nu=2", in_chunks(rough, draws), 2e6),
     ]:
-        share = 400 * count / min(seconds(work) for _ in range(7)) / rate
-        print(f"{name}: {count / 1e6:.2f} million multiply-adds, at {share:.0%} of dgemm's rate")
+        title = f"{name}, {count / 1e6:.2f} million multiply-adds, at dgemm's rate"
+        compare(title, work, lambda: square @ square, counts=(400, 1e9 / count), repeats=15)
     whole_inversion(built, superlu)
 
 
@@ -102,5 +101,6 @@ def whole_inversion(built, superlu):
         ours,
         the_usual_way,
         target=75,
+        repeats=15,
         counts=counts,
     )
