@@ -17,12 +17,18 @@ from eki.runner.simulation import NOT_FINITE
 
 _MEMBERS_SHOWN = 5
 _SPREAD_COLUMNS = 256
+_COPIES_OF_MEAN = 4  # With its batch and its fields, when the records are completed.
 
 
 def kept_ensembles(problem: Problem, seed: int) -> str:
     """Return all, final or none."""
     choice: str = problem.job.config["store"]["ensembles"]
     return {"first": "all" if seed == problem.job.seeds[0] else "none"}.get(choice, choice)
+
+
+def most_bytes_held(ensemble_size: int) -> int:
+    """Records wait in memory until they are worth a checkpoint: about two ensembles."""
+    return min(max(32_000_000, 2 * 8 * ensemble_size), 128_000_000)
 
 
 class Recorder:
@@ -81,6 +87,7 @@ class Recorder:
                 "dm3": np.sqrt(2 * transition.misfits[alive].mean()),
             }
             self._means[n] = result.mean
+            self.bytes_held += _COPIES_OF_MEAN * result.mean.nbytes
             if self._wants_dm2:
                 self.unrun_means[n] = result.mean
         for name, values in self.history.items():

@@ -10,8 +10,7 @@ import psutil
 from eki.inversion.checks import InputError
 from eki.runner.cores import cgroup_limits
 from eki.runner.problem import Problem
-from eki.runner.recording import kept_ensembles
-from eki.runner.seed import MOST_BYTES_HELD
+from eki.runner.recording import kept_ensembles, most_bytes_held
 
 _INTERPRETER_BYTES = 250_000_000
 
@@ -46,11 +45,8 @@ def memory_needed(problem: Problem) -> int:
     """Three ensembles (the first, held for writing, and two in the loop), and five of outputs."""
     members, unknowns, outputs = _sizes(problem)
     numbers = 3 * members * unknowns + 5 * members * outputs + 4 * min(members, outputs) ** 2
-    return (
-        _INTERPRETER_BYTES
-        + 8 * numbers
-        + min(MOST_BYTES_HELD, disk_needed(problem, problem.job.seeds[0]))
-    )
+    held = min(most_bytes_held(members * unknowns), disk_needed(problem, problem.job.seeds[0]))
+    return _INTERPRETER_BYTES + 8 * numbers + held
 
 
 def _sizes(problem: Problem) -> tuple[int, int, int]:

@@ -23,11 +23,10 @@ from eki.runner.evaluation import Evaluator, ExecutorEvaluator, ThreadedEvaluato
 from eki.runner.executors.protocol import Executor
 from eki.runner.member_log import MemberLog
 from eki.runner.problem import Problem
-from eki.runner.recording import Recorder
+from eki.runner.recording import Recorder, most_bytes_held
 
-# A checkpoint is written before the unsaved work would pass this time, or this size.
+# A checkpoint is written before the unsaved work would pass this time.
 CHECKPOINT_SECONDS = 5.0
-MOST_BYTES_HELD = 128_000_000
 
 Report = Callable[[float, float], None]
 """Takes the ensembles evaluated so far, with a fraction for the one in hand, and the last DM1."""
@@ -103,7 +102,7 @@ class _Seed:
         self._report(n + 1, result.dm1[-1])
         ended = result.status != "running"
         due = (now - last_saved) + (now - began) > CHECKPOINT_SECONDS
-        if not (ended or due or recorder.bytes_held > MOST_BYTES_HELD):
+        if not (ended or due or recorder.bytes_held > most_bytes_held(before.ensemble.size)):
             return False
 
         # The newest mean can wait: resuming replays its iteration.
