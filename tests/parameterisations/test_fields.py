@@ -139,6 +139,8 @@ def test_a_level_set_has_any_number_of_regions_whose_values_may_be_fields():
     expected = np.select([f <= -0.5, f <= 0, f <= 0.5], [0.1, 2, inner(members[:, :50])], 7)
     np.testing.assert_array_equal(regions(members), expected)
     np.testing.assert_allclose(regions.fields(members)["level_set"], f)
+    members[2, -1] = expected[2] = np.nan
+    np.testing.assert_array_equal(regions(members), expected)
 
 
 def test_a_soft_level_set_differs_from_a_sharp_one_only_near_its_interfaces():
