@@ -3,7 +3,8 @@
 import base64
 import logging
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterator
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -14,8 +15,9 @@ from eki.files.writing import safe_name, write_text
 from eki.inversion.checks import InputError
 from eki.plots import plates
 from eki.plots.catalogue import Setting, grouped
+from eki.plots.saving import save_plates
 from eki.plots.series import labels, representatives
-from eki.plots.style import Plate, save_figure
+from eki.plots.style import Plate
 from eki.plots.tables import make_tables
 from eki.results.diagnostics import diagnose_all
 from eki.results.summaries import parameter_rows
@@ -34,11 +36,7 @@ def write_report(settings: list[Setting], notes: list[str], out: Path) -> None:
     experiments = grouped(settings, lambda setting: setting.first.experiment)
     wanted = [("", plates.overview(settings))]
     wanted += [(own[0].first.experiment, plates.of_experiment(own, notes)) for own in experiments]
-    taken: Counter[str] = Counter()
-    sections: list[dict[str, Any]] = [
-        {"number": number, "title": title, "figures": _draw(title, own, out, taken, notes)}
-        for number, (title, own) in enumerate(wanted)
-    ]
+    sections = _draw(wanted, out / "figures", notes)
     named = [
         (f"{own[0].first.experiment}, {name}", setting)
         for own in experiments
@@ -76,24 +74,30 @@ def write_report(settings: list[Setting], notes: list[str], out: Path) -> None:
 
 
 def _draw(
-    title: str, wanted: Iterable[Plate], out: Path, taken: Counter[str], notes: list[str]
+    wanted: list[tuple[str, Iterator[Plate]]], folder: Path, notes: list[str]
 ) -> list[dict[str, Any]]:
-    drawn = []
-    for plate in wanted:
-        name = "_".join(
-            safe_name(part) for part in (title, plate.name.replace("\u03c1", "rho")) if part
-        )
-        taken[name.lower()] += 1
-        name += f"_{taken[name.lower()]}" * (taken[name.lower()] > 1)
-        path = out / "figures" / f"{name}.png"
-        try:
-            width = save_figure(plate, [path, path.with_name(f"{name}.pdf")])
-        except InputError as error:
-            notes.append(f"{name}: {error}")
+    """Return the page's sections, one for each title."""
+    sections: list[dict[str, Any]] = []
+    taken: Counter[str] = Counter()
+    planned = []
+    for number, (title, own) in enumerate(wanted):
+        sections.append({"number": number, "title": title, "figures": []})
+        for plate in own:
+            parts = title, plate.name.replace("\u03c1", "rho")
+            name = "_".join(safe_name(part) for part in parts if part)
+            taken[name.lower()] += 1
+            name += f"_{taken[name.lower()]}" * (taken[name.lower()] > 1)
+            planned.append((number, replace(plate, name=name)))
+    widths = save_plates([plate for _, plate in planned], folder)
+    for (number, plate), width in zip(planned, widths, strict=True):
+        if isinstance(width, InputError):
+            notes.append(f"{plate.name}: {width}")
             continue
-        png = base64.b64encode(path.read_bytes()).decode()
-        drawn.append({"name": name, "caption": plate.caption, "png": png, "width": width})
-    return drawn
+        png = base64.b64encode((folder / f"{plate.name}.png").read_bytes()).decode()
+        sections[number]["figures"].append(
+            {"name": plate.name, "caption": plate.caption, "png": png, "width": width}
+        )
+    return sections
 
 
 def _summary(settings: list[Setting]) -> str:

@@ -35,7 +35,7 @@ MEASURE_NAMES = {"error": "relative error", "dm1": "DM1", "dm2": "DM2", "dm3": "
 
 @dataclass(frozen=True)
 class Plate:
-    """A figure that has yet to be drawn."""
+    """A figure that has yet to be drawn. It may be pickled, to be drawn in another process."""
 
     name: str
     caption: str

@@ -6,8 +6,8 @@ import sys
 from argparse import Namespace
 
 import eki
+from eki.cores import ONE_BLAS_THREAD
 from eki.runner import interruption
-from eki.runner.cores import ONE_BLAS_THREAD
 
 _HELP = """\
 eki-run: ensemble Kalman inversion with nothing to tune

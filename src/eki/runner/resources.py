@@ -7,8 +7,8 @@ from pathlib import Path
 
 import psutil
 
+from eki.cores import cgroup_limits
 from eki.inversion.checks import InputError
-from eki.runner.cores import cgroup_limits
 from eki.runner.problem import Problem
 from eki.runner.recording import kept_ensembles, most_bytes_held
 

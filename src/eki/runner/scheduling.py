@@ -5,10 +5,10 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 
+from eki.cores import allowed_cores
 from eki.runner import interruption
 from eki.runner.config.building import Builder
 from eki.runner.config.job import Job
-from eki.runner.cores import allowed_cores
 from eki.runner.executors.local import LocalExecutor
 from eki.runner.executors.protocol import Executor
 from eki.runner.problem import Problem

@@ -12,8 +12,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from eki.cores import ONE_BLAS_THREAD
 from eki.forward.process_groups import describe_exit, kill_group
-from eki.runner.cores import ONE_BLAS_THREAD
 from eki.runner.executors.protocol import WorkerLost
 from eki.runner.executors.worker_main import receive, send
 

@@ -1,0 +1,46 @@
+"""Drawing many figures, on all the cores. Matplotlib holds the GIL, so it takes processes."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+from eki.cores import allowed_cores
+from eki.inversion.checks import InputError
+from eki.plots.style import Plate, save_figure
+
+_PLATES_WORTH_A_PROCESS = 6
+_MOST_PROCESSES = 8
+
+
+def save_plates(plates: list[Plate], folder: Path) -> list[int | InputError]:
+    """Write each as PNG and PDF. Return its width on a screen, or why it cannot be drawn."""
+    save = partial(_save, folder)
+    processes = min(allowed_cores(), len(plates) // _PLATES_WORTH_A_PROCESS, _MOST_PROCESSES)
+    if processes < 2:
+        return list(map(save, plates))
+    with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _follow) as pool:
+        return list(pool.map(save, plates))
+
+
+def _save(folder: Path, plate: Plate) -> int | InputError:
+    try:
+        return save_figure(plate, [folder / f"{plate.name}.{kind}" for kind in ("png", "pdf")])
+    except InputError as error:
+        return error
+
+
+def _follow() -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even by kill -9."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _exit_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(1)
