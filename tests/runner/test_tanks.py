@@ -3,6 +3,7 @@ import runpy
 import meshio
 import numpy as np
 import pytest
+from matplotlib.image import imread
 from scipy import ndimage
 from scipy.io import loadmat, savemat
 from support import ROOT, command, eki_run
@@ -29,6 +30,8 @@ def test_the_example_shows_its_bar_and_rod(here, overrides):
     assert ("less accurate" in done.stderr) == bool(overrides)
     exported = meshio.read("out/reconstruction.vtk").cell_data["conductivity"]
     assert np.median(exported) == pytest.approx(0.05, rel=0.1)
+    picture = imread("out/reconstruction.png")
+    assert picture[:, [0, -1]].min() == picture[[0, -1]].min() == 1, "a label is cut off"
 
 
 def test_a_smooth_field_has_its_extremes_in_the_objects_and_numbering_mirrors_them(here):

@@ -15,7 +15,7 @@ from eki.results.reader import Run
 def reconstruction(image: TankImage) -> Figure:
     # Fixed places, because a layout engine would double the time that a tank run spends here.
     figure = Figure(figsize=(13, 3.9))
-    axes = [figure.add_axes((0.045 + k / 3.05, 0.12, 0.265, 0.8)) for k in range(3)]
+    axes = [figure.add_axes((0.065 + 0.32 * k, 0.12, 0.26, 0.8)) for k in range(3)]
     radius, outside = image.tank["radius"], ~image.inside
     extent = tuple(radius * np.array(EXTENT) + np.repeat(image.tank["centre"], 2))
     conductivity = np.ma.array(image.conductivity, mask=outside)
@@ -31,6 +31,7 @@ def reconstruction(image: TankImage) -> Figure:
         shown = axes[kind].imshow(probability, colours, vmin=0, vmax=1, extent=extent)
         figure.colorbar(shown, ax=axes[kind], label="probability", shrink=0.85, aspect=14, pad=0.02)
         axes[kind].set_title(f"Probability that a pixel is {name}")
+        axes[kind].tick_params(labelleft=False)
         if (found := image.classes == kind).any():
             axes[0].contour(
                 found, [0.5], colors="black", linewidths=0.7, extent=extent, origin="upper"
