@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from eki.inversion.checks import Array
+from eki.linalg.compiled import kernel_layout
 from eki.linalg.elimination import condense
 from eki.linalg.elimination_tree import front_tree, multiply_adds, nested_dissection
 from eki.linalg.lanes import scratch
@@ -65,10 +66,7 @@ class BatchedSolver:
         A member whose matrix is not positive definite gets NaN.
         """
         members = len(coefficients[0])
-        blocks = tuple(
-            np.require(block, np.float64, ["C", "W"])
-            for block in (np.ones((members, 1)), *coefficients)
-        )
+        blocks = tuple(kernel_layout(block) for block in (np.ones((members, 1)), *coefficients))
         count = sum(block.shape[1] for block in blocks)
         if count <= self._coefficients or any(len(block) != members for block in blocks):
             raise ValueError(f"expected {self._coefficients} coefficients for each member")

@@ -1,4 +1,4 @@
-"""The two ways in which functions are handed to numba."""
+"""How functions and their arrays are handed to numba."""
 
 import hashlib
 import inspect
@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
-from eki.inversion.checks import InputError
+from eki.inversion.checks import Array, InputError
 from eki.linalg import lanes
 
 log = logging.getLogger("eki")
@@ -52,6 +53,11 @@ def _digest(folder: Path) -> str:
     """Of what a kernel may inline, and of the processor, since machines may share a cache."""
     sources = map(Path.read_bytes, sorted({*folder.glob("*.py"), Path(lanes.__file__)}))
     return hashlib.sha256(b"".join([*sources, lanes.FEATURES.encode()])).hexdigest()[:8]
+
+
+def kernel_layout(array: Array) -> Array:
+    """One layout of array, whatever the caller's, means one compilation."""
+    return np.require(array, np.float64, ["C", "W"])
 
 
 def inlined(function: Function) -> Function:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from eki.inversion.checks import Array, is_number, require, under
-from eki.linalg.compiled import kernel
+from eki.linalg.compiled import kernel, kernel_layout
 from eki.parameterisations.blocks import Block, Blocks
 from eki.parameterisations.scalars import NumberOrPrior, positive_scalar, scalar
 from eki.parameterisations.smooth import per_member
@@ -91,8 +91,7 @@ class LevelSet(Blocks):
 
 
 def _rows(array: Array) -> Array:
-    """One layout of array means one compilation."""
-    return np.require(array.reshape(len(array), prod(array.shape[1:])), np.float64, ["C", "W"])
+    return kernel_layout(array.reshape(len(array), prod(array.shape[1:])))
 
 
 @kernel

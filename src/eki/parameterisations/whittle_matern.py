@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import poch
 
 from eki.inversion.checks import Array
+from eki.linalg.compiled import kernel_layout
 from eki.linalg.lanes import scratch
 from eki.parameterisations.field_kernel import Operator, solve_fields, space_needed
 from eki.parameterisations.grid import Grid
@@ -47,8 +48,7 @@ class WhittleMatern:
     def __call__(self, noise: Array, nu: Array, sigma: Array, lengths: Array) -> Array:
         """Map noise (J, size), nu and sigma (J,) and lengths (J, D) to fields (J, points)."""
         operator = self._operator(nu, sigma, lengths)
-        # One layout of array, whatever the caller's, means one compilation.
-        noise = np.require(noise, np.float64, ["C", "W"])
+        noise = kernel_layout(noise)
         fields = np.empty((len(noise), len(self._readout.cells)))
         space = scratch(space_needed(self._shape))
         solve_fields(noise, self._places, self._shape, operator, self._readout, space, fields)
