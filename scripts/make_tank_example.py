@@ -7,7 +7,7 @@ import numpy as np
 import eki
 from eki.forward.eit import CompleteElectrodeModel
 
-FOLDER = Path(eki.__file__).parent / "data" / "tank" / "example"
+FOLDER = Path(eki.__file__).parent / "data" / "examples"
 WATER, DEPTH, CURRENT = 0.05, 0.05, 0.001  # S/m, m and A
 
 

@@ -8,8 +8,8 @@ from timing import assert_close, compare, into, problem
 
 import eki
 from eki.linalg.lanes import LANES
-from eki.runner.seed import run_seed
-from eki.runner.simulation import CHUNK
+from eki.runner.seed.member_runs import CHUNK
+from eki.runner.seed.run import run_seed
 
 
 def in_chunks(function, members):
@@ -18,7 +18,7 @@ def in_chunks(function, members):
 
 def main():
     built = problem("+experiment=eit_smooth")
-    model, prior = built.model.forward, built.model.parameterisation
+    model, prior = built.problem.model, built.problem.prior
     members = prior.sample(400, 0)
     conductivity, superlu = prior(members), eki.ElectrodeDisc(solver="superlu")
     ours, few = in_chunks(model, conductivity), conductivity[:6]
@@ -81,7 +81,7 @@ def main():
 
 def whole_inversion(built, superlu):
     """The usual way is timed on some members' model runs alone: its update and storage are free."""
-    readout = built.model.parameterisation._parts[""]._solve._readout
+    readout = built.problem.prior._parts[""]._solve._readout
 
     def ours():
         with tempfile.TemporaryDirectory() as folder:
@@ -93,9 +93,9 @@ def whole_inversion(built, superlu):
             np.exp(members[:, :1] + np.sum(fields[:, readout.cells] * readout.weights, axis=2))
         )
 
-    members = built.model.parameterisation.sample(25, 0)
-    assert_close(built.model(members), the_usual_way())
-    counts = 200 * (ours() + 1), len(members)
+    members = built.problem.prior.sample(25, 0)
+    assert_close(built.problem(members), the_usual_way())
+    counts = ours(), len(members)
     compare(
         "whole J=200 inversion with storage, the usual way",
         ours,

@@ -1,14 +1,13 @@
 """Timing two things in turn, so that a noisy machine slows both alike."""
 
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from eki.runner.config.composer import Composer
 from eki.runner.config.planning import plan_runs
-from eki.runner.problem import build_problems
+from eki.runner.config.set_ups import build_set_ups
 
 
 def seconds(work):
@@ -41,8 +40,8 @@ def assert_close(ours, theirs, tolerance=1e-9):
 
 
 def problem(*overrides):
-    return build_problems(plan_runs(Composer(), list(overrides), False).jobs)[0]
+    return build_set_ups(plan_runs(Composer(), list(overrides), False).jobs)[0]
 
 
 def into(built, folder):
-    return replace(built, job=replace(built.job, folder=Path(folder)))
+    return built.moved(Path(folder))

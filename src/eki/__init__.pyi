@@ -1,19 +1,15 @@
+from .base import InputError as InputError
 from .data.observations import observations_from_file as observations_from_file
 from .data.synthetic import synthetic_data as synthetic_data
-from .data.tank.dataset import tank_data as tank_data
-from .data.tank.errors import TankErrors as TankErrors
 from .data.truths import PiecewiseTruth as PiecewiseTruth
 from .data.truths import SmoothTruth as SmoothTruth
-from .forward.command import Command as Command
 from .forward.darcy import Darcy as Darcy
 from .forward.eit.synthetic_disc import ElectrodeDisc as ElectrodeDisc
-from .forward.eit.tank import Tank as Tank
-from .forward.python_function import PythonFunction as PythonFunction
+from .forward.protocol import MemberFailure as MemberFailure
 from .inversion.api import Inversion as Inversion
 from .inversion.api import invert as invert
-from .inversion.checks import InputError as InputError
 from .inversion.iterate import Iterate as Iterate
-from .inversion.loop import Result as Result
+from .inversion.kalman import Result as Result
 from .inversion.regularisers.constant import Constant as Constant
 from .inversion.regularisers.dmc import DMC as DMC
 from .inversion.regularisers.es_mda import ESMDA as ESMDA
@@ -33,7 +29,13 @@ from .parameterisations.priors import Priors as Priors
 from .parameterisations.smooth import Smooth as Smooth
 from .results.reader import Run as Run
 from .results.search import load as load
-from .runner.executors.dask import DaskExecutor as DaskExecutor
-from .runner.executors.local import LocalExecutor as LocalExecutor
+from .runner.parallel.dask_executor import DaskExecutor as DaskExecutor
+from .runner.parallel.local_executor import LocalExecutor as LocalExecutor
+from .runner.parallel.protocol import WorkerLost as WorkerLost
+from .simulators.command import Command as Command
+from .simulators.python_function import PythonFunction as PythonFunction
+from .tanks.geometry import Tank as Tank
+from .tanks.noise import TankErrors as TankErrors
+from .tanks.problem import tank_data as tank_data
 
 __version__: str

@@ -1,3 +1,5 @@
+"""Observations as people save them."""
+
 import contextlib
 
 import numpy as np
@@ -8,10 +10,13 @@ from scipy.io import savemat
 
 import eki
 from eki.files.arrays import read_array
-from eki.forward.command_outputs import read_outputs
 
 CLEAN = "name,value,sd\nété,1.5,0.001\nb 2,-1234.25,0.5\n"
+
+
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
 any_file = settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=200)
 
 
@@ -96,39 +101,6 @@ def test_binary_files_are_read_and_never_unpickled(tmp_path):
     np.save(path := tmp_path / "y.npy", np.array([{}], dtype=object))
     with pytest.raises(eki.InputError, match="never unpickled"):
         eki.observations_from_file(path=path, noise_sd=1)
-
-
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [
-        ("1 2.5D0\n3\n", [1, 2.5, 3]),
-        ("1,2,3\n", [1, 2, 3]),
-        ("# run 4\nheads\n1.0\n2.5\n3\n", [1, 2.5, 3]),
-        ("a = 1\nb = 2.5\n", {"a": 1, "b": 2.5}),
-        ("name,value\na,1\nb,2.5\n", {"a": 1, "b": 2.5}),
-        ('{"a": 1}', {"a": 1}),
-    ],
-)
-def test_a_programs_outputs_are_read_in_order_or_by_name(tmp_path, text, expected):
-    (path := tmp_path / "outputs.txt").write_text(text)
-    found = read_outputs(path)
-    assert (found if isinstance(found, dict) else np.ravel(found).tolist()) == expected
-
-
-@any_file
-@given(
-    st.lists(st.lists(st.floats(-1e12, 1e12), min_size=3, max_size=3), min_size=1, max_size=5),
-    st.sampled_from([(",", "."), (";", ","), ("\t", ","), ("\t", "."), (" ", "."), (" ", ",")]),
-    st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
-    st.sampled_from(["", "Frame 3 of 9\n", "# 1 2 3\n\n"]),
-)
-def test_a_matrix_is_read_rightly_or_refused(tmp_path, numbers, marks, encoding, title):
-    lines = [
-        marks[0].join(repr(number).replace(".", marks[1]) for number in row) for row in numbers
-    ]
-    (path := tmp_path / "matrix.txt").write_bytes((title + "\n".join(lines)).encode(encoding))
-    with contextlib.suppress(eki.InputError):
-        assert read_array(path).tolist() == numbers
 
 
 @any_file

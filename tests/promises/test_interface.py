@@ -32,7 +32,7 @@ def python_names():
     for module in (eki, eki.forward.eit):
         for short in module.__all__:
             name, value = f"{module.__name__}.{short}", getattr(module, short)
-            if short in ("InputError", "Result", "Iterate"):  # Users receive these ready made.
+            if short in READY_MADE:
                 yield name
             else:
                 yield from arguments(name, value)
@@ -46,6 +46,7 @@ def python_names():
     yield from (f"eki.Run.{name}" for name in vars(run) if not name.startswith("_"))
 
 
+READY_MADE = "InputError", "MemberFailure", "WorkerLost", "Result", "Iterate"
 DOCUMENTED = {
     "Inversion": "ask tell done result",
     "Result": "iterations",

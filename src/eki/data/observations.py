@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eki.base import Array, InputError, listing, require
 from eki.data.dataset import Dataset
 from eki.files.arrays import find_variable, is_binary, read_array, read_variables, real_variable
 from eki.files.cells import tidy_name
 from eki.files.numbers import Decimal
 from eki.files.tables import read_table
-from eki.inversion.checks import Array, InputError, listing, require
 from eki.inversion.noise import Noise, make_noise
 
 MOST_OBSERVATIONS = 10_000_000

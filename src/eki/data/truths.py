@@ -5,12 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from eki.inversion.checks import Array, is_number, require, require_positive, under
+from eki.base import Array, is_number, require, require_positive, under
 
 Feature = Mapping[str, Any]
 
 
-class _Features:
+class Truth:
+    """The contract of a true field, which is called on (points, D)."""
+
+    @property
+    def scalars(self) -> dict[str, float]:
+        """The true values of the parameterisation's scalars, where they are known."""
+        return {}
+
+
+class _Features(Truth):
     def __init__(self, *, background: float, features: Sequence[Feature]) -> None:
         require_positive(background=background)
         needed = {"x", "y", "width", "height", "value"}

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from eki.base import Array, InputError, listing
 from eki.files.numbers import Decimal
 from eki.files.tables import read_matrix
 from eki.files.text import LARGEST_BINARY, check_file
-from eki.inversion.checks import Array, InputError, listing
 
 
 def is_binary(path: Path) -> bool:

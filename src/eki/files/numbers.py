@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from eki.inversion.checks import Array, InputError
+from eki.base import Array, InputError
 
 Decimal = Literal["point", "comma"]
 

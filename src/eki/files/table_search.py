@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
+from eki.base import InputError
 from eki.files.cells import COMMENT, has_number, is_word, matching, only_labels, split, trimmed
 from eki.files.numbers import Decimal
-from eki.inversion.checks import InputError
 
 _SEPARATORS = ("\t", ";", ",", "|")
 _LONGEST_PREAMBLE = 200

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from eki.base import Array, InputError
 from eki.files.cells import COMMENT, has_word, matching, only_labels, split, trimmed
 from eki.files.numbers import Cell, Decimal, parse_numbers
 from eki.files.table_search import find_header, find_numbers
 from eki.files.text import read_text
-from eki.inversion.checks import Array, InputError
 
 _UNIT = re.compile(r"\(\D.*\)|\[\D.*\]|-?")
 

@@ -4,7 +4,7 @@ import codecs
 import logging
 from pathlib import Path
 
-from eki.inversion.checks import InputError, suggestion
+from eki.base import InputError, suggestion
 
 LARGEST_TEXT = 200_000_000
 LARGEST_BINARY = 4_000_000_000

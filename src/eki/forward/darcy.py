@@ -6,6 +6,7 @@ import numpy as np
 import skfem
 from scipy import sparse
 
+from eki.base import Array, Inputs, require_count
 from eki.forward.diffusion import (
     Solver,
     checked_coefficients,
@@ -15,12 +16,12 @@ from eki.forward.diffusion import (
     superlu_solve,
 )
 from eki.forward.mesh import Mesh
-from eki.inversion.checks import Array, require_count
+from eki.forward.protocol import ForwardModel
 from eki.linalg.batched_solver import BatchedSolver
 from eki.linalg.schedule import Terms
 
 
-class Darcy:
+class Darcy(ForwardModel):
     """-div(kappa grad p) = source on [-1, 1]^2, with p = 0 on the boundary, read at wells.
 
     Parameters
@@ -33,6 +34,8 @@ class Darcy:
         A number, or a function of x and y.
     """
 
+    mesh: Mesh
+    wells: Array
     quantity, unit = "permeability", "dimensionless"
 
     def __init__(
@@ -76,9 +79,9 @@ class Darcy:
             cells=self._data_cells, wells=self._wells, source=self._source, solver="superlu"
         )
 
-    def __call__(self, permeability: Array) -> Array:
+    def __call__(self, permeability: Inputs) -> Array:
         """Map (J, elements) to the (J, wells^2) pressures."""
-        kappa, valid = checked_coefficients("permeability", permeability, len(self.mesh.triangles))
+        kappa, valid = checked_coefficients("permeability", permeability, len(self.mesh.cells))
         if self._basis is None:
             return np.where(valid[:, None], self._solver(kappa)[:, 0, 1:], np.nan)
         pressures = np.full((len(kappa), len(self.wells)), np.nan)

@@ -1,5 +1,6 @@
 """The operator -div(kappa grad u), with linear elements and one kappa for each element."""
 
+from math import factorial
 from typing import Any, Literal
 
 import numpy as np
@@ -8,18 +9,21 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 from skfem.helpers import dot, grad
 
+from eki.base import Array, InputError, Mask, as_floats
 from eki.forward.mesh import Mesh
-from eki.inversion.checks import Array, InputError, Mask, as_floats
 from eki.linalg.schedule import Terms
 
 Solver = Literal["batched", "superlu"]
 
+_SIMPLICES = {1: skfem.MeshLine1, 2: skfem.MeshTri1, 3: skfem.MeshTet1}
+
 
 def linear_basis(mesh: Mesh) -> skfem.Basis:
     """One quadrature point is exact, as gradients are constant on an element."""
-    points, triangles = np.ascontiguousarray(mesh.points.T), np.ascontiguousarray(mesh.triangles.T)
-    centre = np.full((2, 1), 1 / 3), np.array([0.5])
-    return skfem.Basis(skfem.MeshTri(points, triangles), skfem.ElementTriP1(), quadrature=centre)
+    kind, dimension = _SIMPLICES[mesh.dimension], mesh.dimension
+    simplices = kind(np.ascontiguousarray(mesh.points.T), np.ascontiguousarray(mesh.cells.T))
+    centre = np.full((dimension, 1), 1 / (dimension + 1)), np.array([1 / factorial(dimension)])
+    return skfem.Basis(simplices, simplices.elem(), quadrature=centre)
 
 
 def _stiffness(u: Any, v: Any, given: Any) -> Any:

@@ -1,87 +1,126 @@
-"""Triangle meshes."""
+"""Meshes of simplices, in any dimension."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
+from math import factorial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eki.inversion.checks import Array, Indices, InputError, as_floats
+from eki.base import Array, Indices, InputError, Tree, as_floats
+
+
+class _Words(NamedTuple):
+    cells: str
+    cell: str
+    facet: str
+    measure: str
+
+
+_WORDS = {
+    1: _Words("segments", "segment", "end", "length"),
+    2: _Words("triangles", "triangle", "edge", "area"),
+    3: _Words("tetrahedra", "tetrahedron", "face", "volume"),
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Triangles in either orientation, with the boundary edges under each electrode, if any."""
+    """Cells in either orientation, with the boundary facets under each electrode, if any."""
 
-    points: Array  # (nodes, 2)
-    triangles: Indices  # (elements, 3)
-    electrodes: tuple[Indices, ...] = ()  # one (edges, 2) array each
+    points: Array  # (nodes, D)
+    cells: Indices  # (elements, D + 1)
+    electrodes: tuple[Indices, ...] = ()  # one (facets, D) array each
+
+    @property
+    def dimension(self) -> int:
+        return int(self.points.shape[1])
 
     @cached_property
     def centroids(self) -> Array:
-        centroids: Array = self.points[self.triangles].mean(axis=1)
+        centroids: Array = self.points[self.cells].mean(axis=1)
         return centroids
 
     @cached_property
-    def areas(self) -> Array:
-        first, second, third = self.points[self.triangles.T]
-        (a, b), (c, d) = (second - first).T, (third - first).T
-        areas: Array = np.abs(a * d - b * c) / 2
-        return areas
+    def measures(self) -> Array:
+        """Each cell's length, area or volume."""
+        sides = self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]]
+        return np.asarray(np.abs(np.linalg.det(sides)) / factorial(self.dimension))
 
-    @cached_property
-    def sides(self) -> Indices:
-        """The (3 * elements, 2) sides of the triangles, with the lower node first."""
-        return np.sort(self.triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2))
+    # What they are called in the plane.
+    triangles = property(lambda self: self.cells)
+    areas = property(lambda self: self.measures)
+
+    def facet_measures(self, facets: Indices) -> Array:
+        sides = self.points[facets[:, 1:]] - self.points[facets[:, :1]]
+        return np.asarray(np.sqrt(np.linalg.det(sides @ sides.mT)) / factorial(self.dimension - 1))
 
     @cached_property
     def boundary(self) -> Indices:
-        """The sides that belong to one triangle alone."""
-        keys = self.sides @ [len(self.points), 1]
-        _, first, counts = np.unique(keys, return_index=True, return_counts=True)
-        return np.asarray(self.sides[first[counts == 1]])
+        """The facets that belong to one cell alone, with their nodes in rising order."""
+        corners = list(combinations(range(self.dimension + 1), self.dimension))
+        facets = np.sort(self.cells[:, corners].reshape(-1, self.dimension))
+        facets = facets[np.lexsort(facets.T[::-1])]
+        differs = np.r_[True, (facets[1:] != facets[:-1]).any(axis=1), True]
+        return np.asarray(facets[differs[:-1] & differs[1:]])
 
     def wall_distance(self) -> Array:
         """Return each centroid's distance from the nearest boundary node."""
-        nearest = np.full(len(self.triangles), np.inf)
-        for x, y in self.points[np.unique(self.boundary)]:
-            np.minimum(
-                nearest,
-                (self.centroids[:, 0] - x) ** 2 + (self.centroids[:, 1] - y) ** 2,
-                out=nearest,
-            )
+        nearest, axes = np.full(len(self.cells), np.inf), self.centroids.T.copy()
+        for node in self.points[np.unique(self.boundary)]:
+            np.minimum(nearest, np.sum((axes - node[:, None]) ** 2, axis=0), out=nearest)
         return np.asarray(np.sqrt(nearest))
 
 
-def checked_mesh(points: ArrayLike, triangles: ArrayLike, electrodes: list[ArrayLike]) -> Mesh:
+def as_mesh(given: Any) -> Mesh:
+    """A user's own plane mesh has ``points``, ``triangles`` and ``electrodes``."""
+    if isinstance(given, Mesh):
+        return given
+    return Mesh(np.asarray(given.points), np.asarray(given.triangles), tuple(given.electrodes))
+
+
+def stored_mesh(mesh: Mesh) -> Tree:
+    """Name the arrays as people do in the mesh's dimension."""
+    words = _WORDS[mesh.dimension]
+    owners = [np.full(len(facets), number) for number, facets in enumerate(mesh.electrodes)]
+    return {
+        "points": mesh.points,
+        words.cells: mesh.cells,
+        f"electrode_{words.facet}s": np.concatenate(mesh.electrodes) if owners else None,
+        f"electrode_of_{words.facet}": np.concatenate(owners) if owners else None,
+    }
+
+
+def checked_mesh(points: ArrayLike, cells: ArrayLike, electrodes: list[ArrayLike]) -> Mesh:
     """Build a connected mesh with separate electrodes on its boundary, without unused nodes."""
     from scipy import sparse
     from scipy.sparse.csgraph import connected_components
 
     nodes = as_floats("points", points)
-    if nodes.ndim != 2 or nodes.shape[1] != 2 or not np.isfinite(nodes).all():
-        raise InputError(f"points has shape {nodes.shape}, but must be finite and (nodes, 2)")
-    cells = _node_numbers("triangles", triangles, 3, len(nodes))
+    if nodes.ndim != 2 or nodes.shape[1] not in (2, 3) or not np.isfinite(nodes).all():
+        raise InputError(f"points has shape {nodes.shape}, but must be finite and (nodes, 2 or 3)")
+    count, dimension = nodes.shape
+    words = _WORDS[dimension]
+    corners = _node_numbers(words.cells, cells, dimension + 1, count)
     if len(electrodes) < 2:
         raise InputError(f"the mesh has {len(electrodes)} electrodes, but needs at least two")
-    edges = [
-        _node_numbers(f"electrode {number}", edges, 2, len(nodes))
-        for number, edges in enumerate(electrodes, start=1)
+    facets = [
+        _node_numbers(f"electrode {number}", own, dimension, count)
+        for number, own in enumerate(electrodes, start=1)
     ]
-    whole = Mesh(nodes, cells, tuple(edges))
-    sides = whole.sides
-    _check_electrodes(whole)
+    _check_electrodes(Mesh(nodes, corners, tuple(facets)), words.facet)
 
-    used = np.unique(cells)
-    mesh = Mesh(
-        nodes[used], np.searchsorted(used, cells), tuple(np.searchsorted(used, e) for e in edges)
-    )
-    links = sparse.csr_matrix((np.ones(len(sides)), tuple(sides.T)), shape=(len(nodes),) * 2)
-    pieces = len(np.unique(connected_components(links, directed=False)[1][used]))
-    if pieces > 1:
+    used = np.unique(corners)
+    renumbered = [np.searchsorted(used, numbers) for numbers in (corners, *facets)]
+    mesh = Mesh(nodes[used], renumbered[0], tuple(renumbered[1:]))
+    ends = mesh.cells[:, :-1].ravel(), mesh.cells[:, 1:].ravel()
+    links = sparse.csr_matrix((np.ones(len(ends[0])), ends), shape=(len(used),) * 2)
+    if (pieces := connected_components(links, directed=False)[0]) > 1:
         raise InputError(f"the mesh is in {pieces} disconnected pieces, but must be one")
-    if (flat := np.flatnonzero(mesh.areas <= 1e-14 * mesh.areas.max())).size:
-        raise InputError(f"triangle {flat[0]} of the mesh has no area")
+    if (flat := np.flatnonzero(mesh.measures <= 1e-14 * mesh.measures.max())).size:
+        raise InputError(f"{words.cell} {flat[0]} of the mesh has no {words.measure}")
     return mesh
 
 
@@ -94,15 +133,14 @@ def _node_numbers(name: str, value: ArrayLike, width: int, nodes: int) -> Indice
     return numbers.astype(np.int64)
 
 
-def _check_electrodes(mesh: Mesh) -> None:
+def _check_electrodes(mesh: Mesh, word: str) -> None:
     boundary = set(map(tuple, mesh.boundary.tolist()))
     owner: dict[tuple[int, ...], int] = {}
-    for number, edges in enumerate(mesh.electrodes, start=1):
-        for edge in map(tuple, np.sort(edges).tolist()):
-            if edge not in boundary:
-                raise InputError(
-                    f"electrode {number} has edge {edge}, which is not on the boundary"
-                )
-            if edge in owner:
-                raise InputError(f"electrodes {owner[edge]} and {number} overlap, on edge {edge}")
-            owner[edge] = number
+    for number, facets in enumerate(mesh.electrodes, start=1):
+        for facet in map(tuple, np.sort(facets).tolist()):
+            where = f"{word} {facet}"
+            if facet not in boundary:
+                raise InputError(f"electrode {number} has {where}, which is not on the boundary")
+            if facet in owner:
+                raise InputError(f"electrodes {owner[facet]} and {number} overlap, on {where}")
+            owner[facet] = number

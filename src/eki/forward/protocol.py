@@ -1,37 +1,66 @@
-"""What the runner needs of a forward model. There are two kinds."""
+"""The contracts of the two kinds of forward model: those in our own process, and simulators."""
 
-from typing import Any, Protocol, runtime_checkable
+from pathlib import Path
 
-from eki.inversion.checks import Array
+from eki.base import Array, InputError, Inputs, adapted, offers
+from eki.forward.mesh import Mesh
 
 
-class ForwardModel(Protocol):
-    """A fast, well-behaved model, which runs in the inversion's own process, on threads.
+class Model:
+    """What either kind may offer."""
 
-    It may also have a ``mesh``, at whose centroids fields are read; ``refined()``, for the model
-    that makes synthetic data; and ``quantity`` and ``unit``, for the figures.
-    """
+    mesh: Mesh | None = None  # Fields are read at its centroids.
+    wells: Array | None = None  # Points to mark on it.
+    quantity, unit = "field", ""  # Of its input, for the figures.
+    version: str | None = None  # Changes with its code, so that a resumed run can warn.
+    retries = 0
+    deadline: float | None = None  # Seconds after which its worker process is killed.
 
-    def __call__(self, inputs: Any, /) -> Array:
+    def refined(self) -> "ForwardModel":
+        """Return the model, on a finer mesh, that makes synthetic data."""
+        raise InputError(
+            f"synthetic data need a forward model with a mesh, and {type(self).__name__} has "
+            "none to refine; for observations of your own, use data=file"
+        )
+
+    def start(self) -> None:
+        """Prepare in a worker process."""
+
+    def finish(self, keep: Path, failed: bool) -> None:
+        """Clean up after a run in a worker. ``keep`` is the folder for a failure's files."""
+
+
+class ForwardModel(Model):
+    """A fast, well-behaved model, which runs in the inversion's own process, on threads."""
+
+    def __call__(self, inputs: Inputs, /) -> Array:
         """Map a batch of members' inputs to (J, M), with a row of NaN for each failure."""
+        raise NotImplementedError
 
 
-@runtime_checkable
-class Simulator(Protocol):
-    """A model that may be slow, crash or hang, so it runs in worker processes.
+class Simulator(Model):
+    """A model that may be slow, crash or hang, so it runs in worker processes."""
 
-    It may also have:
+    batch: int | None = None  # Members in one call; otherwise one, without a leading axis.
 
-    - ``batch``: how many members it takes in one call; otherwise one, without a leading axis;
-    - ``retries``, and ``deadline``: seconds after which the worker process itself is killed;
-    - ``version``: text that changes with its code, so that a resumed run can warn;
-    - ``check(inputs)``, to refuse a set-up before any run, and ``start()``, for each worker;
-    - ``finish(keep, failed)``, called after each run with the folder for a failure's files.
-    """
-
-    def simulate(self, inputs: Any) -> Any:
+    def simulate(self, inputs: Inputs) -> object:
         """Return outputs, in order or by name, or raise."""
+        raise NotImplementedError
+
+    def check(self, inputs: Inputs) -> None:
+        """Refuse a set-up before any run."""
 
 
 class MemberFailure(Exception):
     """A model run has failed, for the reason given. A traceback would add nothing."""
+
+
+def as_model(given: object) -> ForwardModel | Simulator:
+    if offers(given, "simulate"):
+        return adapted(given, Simulator, "forward", "simulate")
+    if not callable(given):
+        raise InputError(
+            f"{type(given).__name__} cannot be run with these data: a forward model must be "
+            "callable or have a method named simulate, unless data of its own kind go with it"
+        )
+    return adapted(given, ForwardModel, "forward", "__call__")

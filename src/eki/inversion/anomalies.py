@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from eki.inversion.checks import Array
+from eki.base import Array
 from eki.inversion.recombination import Recombination
 
 # Past this condition number, the Gram matrix has lost too many digits and the SVD takes over.

@@ -7,12 +7,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eki.inversion.checkpoint import first_checkpoint, random_streams
-from eki.inversion.checks import Array, InputError, as_floats
+from eki.base import Array, InputError, as_floats
 from eki.inversion.iterate import Regulariser, Update
-from eki.inversion.loop import Loop, Result
-from eki.inversion.noise import Noise, make_noise
-from eki.inversion.set_up import SetUpCheck, WrongOutputs, checked_outputs, poor_fit
+from eki.inversion.kalman import Iteration, KalmanStage, Result, checked_method
+from eki.inversion.likelihood import Likelihood
+from eki.inversion.noise import make_noise
+from eki.inversion.outputs import SetUpCheck, WrongOutputs, checked_outputs, poor_fit
+from eki.inversion.randomness import random_streams
+from eki.inversion.stages import Driver
 
 
 class Inversion:
@@ -53,8 +55,8 @@ class Inversion:
         *,
         noise_sd: ArrayLike | None = None,
         noise_cov: ArrayLike | None = None,
-        regulariser: Regulariser | None = None,
-        update: Update | None = None,
+        regulariser: Regulariser | object = None,
+        update: Update | object = None,
         seed: int | None = None,
         max_iterations: int | None = None,
         min_survivors: float = 0.5,
@@ -67,13 +69,11 @@ class Inversion:
             )
         if not np.isfinite([members.min(), members.max()]).all():
             raise InputError("ensemble holds values that are not finite")
-        self._loop = Loop(
-            first_checkpoint(members, random_streams(seed)[1]),
-            *_checked_data(y, noise_sd, noise_cov),
-            regulariser=regulariser,
-            update=update,
-            max_iterations=max_iterations,
-            min_survivors=min_survivors,
+        self._likelihood = _checked_data(y, noise_sd, noise_cov)
+        method = checked_method(regulariser, update, members.shape, max_iterations, min_survivors)
+        perturbations = random_streams(seed)[1]
+        self._driver = Driver(
+            [KalmanStage(lambda: members, self._likelihood, method, perturbations)]
         )
         self._result: Result | None = None
 
@@ -95,7 +95,7 @@ class Inversion:
 
     def tell(self, outputs: ArrayLike) -> None:
         """Give the (J, M) outputs of those members, with a row of NaN for each that failed."""
-        shape = len(self._waiting()), len(self._loop.y)
+        shape = len(self._waiting()), len(self._likelihood.y)
         values = as_floats("outputs", outputs)
         if values.ndim == 1 and shape[1] == 1:
             values = values[:, None]
@@ -104,14 +104,14 @@ class Inversion:
                 f"outputs has shape {values.shape}, but must be {shape}: "
                 "a row for each member, and a column for each observation"
             )
-        result = self._loop.advance(values).result
-        if result.status != "running":
-            self._result = replace(result, outputs=values.copy())
+        told = self._driver.tell(values)
+        if isinstance(told, Iteration) and told.status != "running":
+            self._result = replace(told.result, outputs=values.copy())
 
     def _waiting(self) -> Array:
         if self._result is not None:
             raise RuntimeError(f"the inversion has ended, with status {self._result.status!r}")
-        return self._loop.checkpoint.ensemble
+        return self._driver.ask()
 
 
 def invert(
@@ -122,8 +122,8 @@ def invert(
     vectorised: bool = False,
     noise_sd: ArrayLike | None = None,
     noise_cov: ArrayLike | None = None,
-    regulariser: Regulariser | None = None,
-    update: Update | None = None,
+    regulariser: Regulariser | object = None,
+    update: Update | object = None,
     seed: int | None = None,
     max_iterations: int | None = None,
     min_survivors: float = 0.5,
@@ -162,7 +162,7 @@ def invert(
         warnings.warn(f"The inversion did not converge: {result.message}.{error}", stacklevel=2)
     elif error:
         warnings.warn(f"{sum(result.failures)} model runs failed.{error}", stacklevel=2)
-    doubt = poor_fit(result.dm1[-1], np.sqrt(inversion._loop.noise.size))
+    doubt = poor_fit(result.dm1[-1], np.sqrt(inversion._likelihood.noise.size))
     if doubt and result.status == "converged":
         warnings.warn(doubt, stacklevel=2)
     return result
@@ -191,11 +191,10 @@ class _MemberByMember:
 
 def _checked_data(
     y: ArrayLike, noise_sd: ArrayLike | None, noise_cov: ArrayLike | None
-) -> tuple[Array, Noise]:
-    """Return the observations, in which NaN marks a missing one, and the noise of the others."""
+) -> Likelihood:
     values = np.atleast_1d(as_floats("y", y)).copy()
     if values.ndim != 1:
         raise InputError(f"y has shape {values.shape}, but must be a vector")
     if np.isinf(values).any() or np.isnan(values).all():
         raise InputError("y must hold at least one number, and nothing infinite")
-    return values, make_noise(noise_sd, noise_cov, ~np.isnan(values))
+    return Likelihood(values, make_noise(noise_sd, noise_cov, ~np.isnan(values)))

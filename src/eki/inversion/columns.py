@@ -4,14 +4,21 @@ The blocks are fixed, so that the bits do not depend on the number of threads.
 """
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Protocol, TypeVar
 
 import numpy as np
 
-from eki.inversion.checks import Array
+from eki.base import Array
 from eki.inversion.recombination import Recombination
 
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+
+class Mapper(Protocol):
+    def __call__(self, do: Callable[[Item], Answer], items: Iterable[Item], /) -> Iterable[Answer]:
+        """The built-in ``map``, or a thread pool's."""
+
 
 _WIDTH = 1280
 

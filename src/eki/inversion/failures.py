@@ -1,8 +1,10 @@
 """Finding the members that have failed, and drawing their replacements."""
 
+from math import ceil
+
 import numpy as np
 
-from eki.inversion.checks import Array, Mask
+from eki.base import Array, Mask, require
 
 # A healthy prior can reach 3e4 times the median, so no tighter guard is safe.
 ABSURD_MISFIT = 1e9
@@ -16,6 +18,11 @@ def find_failures(misfits: Array) -> Mask:
     # The lower median works for two members, and the floor for a fit that is exact by chance.
     typical = max(float(np.quantile(misfits[finite], 0.5, method="lower")), 1.0)
     return ~finite | (misfits > ABSURD_MISFIT * typical)
+
+
+def fewest_survivors(members: int, share: float) -> int:
+    require(0 <= share <= 1, "min_survivors", share, "a share from 0 to 1")
+    return max(2, ceil(share * members - 1e-9))
 
 
 def gaussian_deviations(ensemble: Array, count: int, rng: np.random.Generator) -> Array:

@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
+from eki.base import Array
 from eki.inversion.anomalies import Anomalies
-from eki.inversion.checks import Array
 from eki.inversion.recombination import Recombination
 
 
@@ -62,26 +61,33 @@ def misfits_of(residuals: Array) -> Array:
     return misfits
 
 
-class Regulariser(Protocol):
-    """A step rule.
+class Regulariser:
+    """The contract of a step rule."""
 
-    It may also have ``stalled(state) -> bool``, to give up, and ``max_iterations``, if it needs
-    more than the usual cap.
-    """
+    max_iterations: int | None = None  # If it needs more than the usual cap.
 
     def step(self, state: Iterate) -> float:
         """Return 1/alpha for the next update."""
+        raise NotImplementedError
 
     def done(self, state: Iterate) -> bool:
         """Return whether the inversion has converged."""
+        raise NotImplementedError
+
+    def stalled(self, state: Iterate) -> bool:
+        """Return whether to give up."""
+        return False
 
 
-class Update(Protocol):
-    """A way to move the ensemble.
+class Update:
+    """The contract of a way to move the ensemble."""
 
-    It may also have ``default_regulariser``, and ``check(regulariser, members, unknowns)`` to
-    raise InputError for a combination that makes no sense.
-    """
+    default_regulariser: Regulariser | None = None
+    recombines = True  # Whether it returns weights, for the estimate of disk space.
 
     def move(self, state: Iterate, alpha: float, rng: np.random.Generator) -> Array | Recombination:
         """Return the new (J, d) ensemble, or the weights that make it from the old one."""
+        raise NotImplementedError
+
+    def check(self, regulariser: object, members: int, unknowns: int) -> None:
+        """Raise InputError for a combination that makes no sense."""

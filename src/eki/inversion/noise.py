@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eki.inversion.checks import Array, Indices, InputError, Mask, as_floats
+from eki.base import Array, Indices, InputError, Mask, as_floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from eki.inversion.checks import Array
+from eki.base import Array
 
 
 @dataclass(frozen=True, eq=False)

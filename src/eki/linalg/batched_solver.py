@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from eki.inversion.checks import Array
+from eki.base import Array
 from eki.linalg.compiled import kernel_layout
 from eki.linalg.elimination import condense
 from eki.linalg.elimination_tree import front_tree, multiply_adds, nested_dissection

@@ -14,7 +14,7 @@ import numba
 import numpy as np
 from numba.core import event
 
-from eki.inversion.checks import Array, InputError
+from eki.base import Array, InputError
 from eki.linalg import lanes
 
 log = logging.getLogger("eki")

@@ -5,7 +5,7 @@ registers, so ``height`` and ``width`` must reach each helper as literals. A pan
 with the length of its rows.
 """
 
-from eki.inversion.checks import Array
+from eki.base import Array
 from eki.linalg.compiled import inlined, kernel
 from eki.linalg.lanes import (
     LANES,

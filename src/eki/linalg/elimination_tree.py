@@ -7,7 +7,7 @@ import numpy as np
 import pymetis
 from scipy import sparse
 
-from eki.inversion.checks import Indices
+from eki.base import Indices
 
 # The kernel's overheads, in multiply-adds: for each entry of a front, and for a front itself.
 _COST_OF_ENTRY = 2

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eki.inversion.checks import Array, Indices
+from eki.base import Array, Indices
 from eki.linalg.elimination_tree import Front
 
 

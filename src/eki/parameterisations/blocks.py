@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from eki.inversion.checks import Array, InputError, as_floats, require_count
+from eki.base import Array, InputError, as_floats, require_count
+from eki.parameterisations.protocol import Parameterisation
 
 
-class Block:
+class Block(Parameterisation):
     """``size`` unknowns with a standard normal prior, which stand for themselves."""
 
     def __init__(self, size: int) -> None:
@@ -28,10 +29,6 @@ class Block:
     def moments(self) -> tuple[Array, Array]:
         """Return the prior's mean and variance, each (size,), in the space that is updated."""
         return np.zeros(self.size), np.ones(self.size)
-
-    def scalars(self, ensemble: Array) -> dict[str, Array]:
-        """Return each inferred scalar, (J,) in physical units, by name."""
-        return {}
 
     def _from_normal(self, draws: Array) -> None:
         """Turn standard normal draws into the prior's, in place."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from eki.inversion.checks import ArgumentError, Array, as_floats, require, suggestion
+from eki.base import ArgumentError, Array, as_floats, require, suggestion
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eki.inversion.checks import Array, Indices
+from eki.base import Array, Indices
 from eki.linalg.compiled import inlined, kernel
 from eki.linalg.lanes import (
     LANES,

@@ -6,7 +6,7 @@ from math import prod
 
 import numpy as np
 
-from eki.inversion.checks import Array
+from eki.base import Array
 from eki.linalg.compiled import kernel
 from eki.parameterisations.field_kernel import Readout
 

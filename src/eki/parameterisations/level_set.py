@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from eki.inversion.checks import Array, is_number, require, under
+from eki.base import Array, is_number, require, under
 from eki.linalg.compiled import kernel, kernel_layout
 from eki.parameterisations.blocks import Block, Blocks
 from eki.parameterisations.scalars import NumberOrPrior, positive_scalar, scalar

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from eki.inversion.checks import Array, as_floats, require, require_count, require_positive
+from eki.base import Array, as_floats, require, require_count, require_positive
 from eki.parameterisations.blocks import Block, Blocks
 from eki.parameterisations.grid import Grid
 from eki.parameterisations.scalars import NumberOrPrior, positive_scalar, scalar

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from eki.files.arrays import is_binary, read_array, read_variables, real_variable
-from eki.files.tables import read_table
-from eki.inversion.checks import (
+from eki.base import (
     Array,
     InputError,
     listing,
 )
+from eki.files.arrays import is_binary, read_array, read_variables, real_variable
+from eki.files.tables import read_table
 
 
 def read_members(path: Path, variables: list[str], names: list[str]) -> tuple[Array, list[str]]:

@@ -4,7 +4,7 @@ Modes are even or odd about the centre. Folding a line of the grid into its even
 turns one n x n product into two of half the size.
 """
 
-from eki.inversion.checks import Array
+from eki.base import Array
 from eki.linalg.compiled import inlined
 from eki.linalg.lanes import WIDE, Pointer, advance, broadcast, gather, registers, sqrt
 

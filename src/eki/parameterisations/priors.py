@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from eki.inversion.checks import (
+from eki.base import (
     ArgumentError,
     Array,
     InputError,
+    Tree,
     as_floats,
     require,
     suggestion,
@@ -79,7 +80,7 @@ class Priors(Blocks):
         self.check(members)
         return self._initial[:members].copy()
 
-    def summarise(self, ensemble: Array) -> dict[str, Any]:
+    def summarise(self, ensemble: Array) -> Tree:
         """Return the mean and standard deviation of each field, to be stored with a result."""
         fields = [
             {

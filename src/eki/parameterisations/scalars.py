@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eki.inversion.checks import ArgumentError, Array, is_number, require, require_count, under
+from eki.base import ArgumentError, Array, is_number, require, require_count, under
 from eki.parameterisations.blocks import Block
 from eki.parameterisations.distributions import Distribution, from_scipy, named_distribution
 

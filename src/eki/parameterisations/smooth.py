@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eki.inversion.checks import Array
+from eki.base import Array
 from eki.parameterisations.blocks import Block, Blocks
 from eki.parameterisations.scalars import NumberOrPrior, positive_scalar
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import poch
 
-from eki.inversion.checks import Array
+from eki.base import Array
 from eki.linalg.compiled import kernel_layout
 from eki.linalg.lanes import scratch
 from eki.parameterisations.field_kernel import Operator, solve_fields, space_needed

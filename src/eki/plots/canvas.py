@@ -9,7 +9,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
-from eki.inversion.checks import Array, Indices
+from eki.base import Array, Indices
 from eki.plots.style import BLUE, panels, plain, plain_log_ticks
 from eki.results.reader import Run
 

@@ -7,16 +7,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from eki.inversion.checks import Array
+from eki.base import Array
+from eki.results.identity import setting_key
 from eki.results.reader import Run
-from eki.results.search import find_runs, setting_key
+from eki.results.search import find_runs
 
 Item = TypeVar("Item")
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """Runs that differ only in their seed. Nothing else is ever pooled."""
+    """Runs that differ only in seed, or in their part of the data. Nothing else is ever pooled."""
 
     runs: list[Run]
 
@@ -54,7 +55,7 @@ def collect(folders: Iterable[Path]) -> tuple[list[Setting], list[str]]:
         runs, skipped = find_runs(folder)
         found |= {run.path.resolve(): run for run in runs}
         notes += skipped
-    copies = grouped(found.values(), lambda run: (setting_key(run.settings), run.seed))
+    copies = grouped(found.values(), lambda run: (setting_key(run.settings), run.part, run.seed))
     unique = [max(same, key=_preference) for same in copies]
     if repeats := len(found) - len(unique):
         notes.append(f"{repeats} runs repeat another's settings and seed, and are counted once.")
@@ -63,7 +64,7 @@ def collect(folders: Iterable[Path]) -> tuple[list[Setting], list[str]]:
         for shown, same in zip(unique, copies, strict=True)
         if len({run.versions.get("model") for run in same}) > 1
     ]
-    unique.sort(key=lambda run: run.seed)
+    unique.sort(key=lambda run: (run.part, run.seed))
     settings = [Setting(runs) for runs in grouped(unique, lambda run: setting_key(run.settings))]
     return sorted(settings, key=_order), list(dict.fromkeys(notes))
 

@@ -18,7 +18,7 @@ def main() -> None:
     parser.add_argument("--version", action="version", version=f"eki {eki.__version__}")
     arguments = parser.parse_args()
 
-    from eki.files.messages import run_command
+    from eki.base.messages import run_command
 
     try:
         sys.exit(run_command(lambda: _plot(arguments.folders, arguments.out)))

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from eki.inversion.checks import Array
+from eki.base import Array
 from eki.plots.statistics import by_iteration
 from eki.plots.style import BLUE, ORANGE, panels, plain, wrapped
 from eki.results.reader import Run

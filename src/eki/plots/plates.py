@@ -4,14 +4,12 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from eki.plots import fields, parameters, statistics, tank
+from eki.plots import fields, parameters, statistics
 from eki.plots.catalogue import Setting, grouped
+from eki.plots.kinds import report_of
 from eki.plots.series import Series, label, labels, representatives, series_of
 from eki.plots.style import Plate
-from eki.plots.tank_image import TankImage
-from eki.results.reader import Run
 
 _NOISE = "The dotted red line is the noise level."
 
@@ -76,10 +74,6 @@ def _comparisons(series: Series) -> Iterator[Plate]:
         yield Plate(f"alpha_{suffix}", caption, partial(statistics.alphas, series))
 
 
-def _reconstruction(runs: list[Run]) -> Figure:
-    return tank.reconstruction(TankImage(runs))
-
-
 def _details(setting: Setting, notes: list[str]) -> Iterator[Plate]:
     run = setting.first
     method = label(setting, ["regulariser", "regulariser.rho", "J"])
@@ -89,16 +83,8 @@ def _details(setting: Setting, notes: list[str]) -> Iterator[Plate]:
         notes.append(
             f"{run.path}: still running, so there are no final members or predictions to draw."
         )
-    if ended and run.read("data/tank") is not None:
-        caption = f"The tank from above, and how likely each pixel is to be an object ({method})."
-        finished = [other for other in setting.with_results if other.status != "running"]
-        yield Plate("reconstruction", caption, partial(_reconstruction, finished))
-        yield Plate(
-            "voltages", f"Measured against predicted readings {which}.", partial(tank.voltages, run)
-        )
-    elif ended:
-        caption = f"The members' predictions against the data, and the final residuals {which}."
-        yield Plate("predictions", caption, partial(parameters.predictions, run))
+    else:
+        yield from report_of(run).plates(setting, method)
 
     if first := run.read("members", 0):
         stages = {"prior": 0} | ({"final": -1} if ended else {})

@@ -11,8 +11,8 @@ from typing import Any
 
 import jinja2
 
+from eki.base import InputError
 from eki.files.writing import safe_name, write_text
-from eki.inversion.checks import InputError
 from eki.plots import plates
 from eki.plots.catalogue import Setting, grouped
 from eki.plots.saving import save_plates

@@ -8,8 +8,8 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from eki.cores import allowed_cores
-from eki.inversion.checks import InputError
+from eki.base import InputError
+from eki.base.cores import allowed_cores
 from eki.plots.style import Plate, save_figure
 
 _PLATES_WORTH_A_PROCESS = 6

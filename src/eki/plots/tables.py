@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from eki.base import Array
 from eki.files.writing import write_csv, write_text
-from eki.inversion.checks import Array
 from eki.plots import published
 from eki.plots.catalogue import Setting, grouped
 from eki.plots.series import label, varying

@@ -3,57 +3,59 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from eki.inversion.checkpoint import Checkpoint
-from eki.inversion.checks import Array
+from eki.base import Array, Tree
+from eki.inversion.stages import Position, Stages
 from eki.results.layout import CHECKPOINT, partial_folder, pieces, read_tree, reading
 
 
 @dataclass(frozen=True, eq=False)
 class Saved:
-    """An ensemble and its outputs, before the loop has seen them. Resuming replays from here."""
+    """A round's outputs, before its stage has seen them. Resuming replays from here."""
 
-    loop: Checkpoint
+    position: Position
     outputs: Array
     reasons: dict[int, str]  # Why members failed.
     unsettled: list[int]  # Members to run again, because their failures ended the run.
-    history: dict[str, list[float]]  # Of the earlier iterations.
-    derivable: bool  # Whether stored steps lead to this ensemble.
+    recorded: Tree  # Of the earlier rounds.
     seconds: float
 
-    def tree(self) -> dict[str, Any]:
-        loop = vars(self.loop) | {"random_state": json.dumps(self.loop.random_state)}
-        return vars(self) | {
-            "loop": loop,
-            "seconds": None,  # It is an attribute of the file, so that datasets are reproducible.
+    def tree(self) -> Tree:
+        """The seconds are an attribute of the file, so that its datasets are reproducible."""
+        states = {str(k): state.tree() for k, state in enumerate(self.position.states)}
+        return {
+            "position": vars(self.position) | {"states": states},
+            "outputs": self.outputs,
             "reasons": json.dumps(self.reasons),
             "unsettled": np.array(self.unsettled, dtype=int),
-            "history": {name: np.array(values) for name, values in self.history.items()},
+            **self.recorded,
         }
 
 
-def read_checkpoint(path: Path) -> Saved | None:
+def read_checkpoint(path: Path, stages: Stages) -> Saved | None:
     """Return the state of a seed in progress. A reopened file holds one in its only piece."""
-    for source in [partial_folder(path) / CHECKPOINT, *pieces(path)[:1]]:
-        if not source.exists():
-            continue
+    for source in filter(Path.exists, [partial_folder(path) / CHECKPOINT, *pieces(path)[:1]]):
         with reading(source) as file:
             if "checkpoint" not in file:
                 continue
             tree = read_tree(file["checkpoint"])
-            loop = tree["loop"]
-            loop["random_state"] = json.loads(loop["random_state"])
-            loop |= {name: tuple(loop[name].tolist()) for name in ("steps", "dm1", "failures")}
+            position = tree.pop("position", None) or _from_format_1(tree.pop("loop"))
+            stored = position.pop("states")
+            states = tuple(s.state_type.from_tree(stored[str(k)]) for k, s in enumerate(stages))
             return Saved(
-                Checkpoint(**loop),
-                tree["outputs"],
-                {int(member): reason for member, reason in json.loads(tree["reasons"]).items()},
-                tree["unsettled"].tolist(),
-                {name: values.tolist() for name, values in tree["history"].items()},
-                bool(tree["derivable"]),
+                Position(states, **{name: int(count) for name, count in position.items()}),
+                tree.pop("outputs"),
+                {int(member): reason for member, reason in json.loads(tree.pop("reasons")).items()},
+                tree.pop("unsettled").tolist(),
+                tree,
                 float(file.attrs["seconds"]),
             )
     return None
+
+
+def _from_format_1(loop: Tree) -> Tree:
+    """It had the Kalman stage alone."""
+    rounds = len(loop["steps"])
+    return {"states": {"0": loop}, "round": rounds, "model_runs": rounds * len(loop["ensemble"])}

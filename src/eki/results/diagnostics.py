@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from eki.inversion.checks import listing
-from eki.inversion.set_up import poor_fit
+from eki.base import listing
+from eki.inversion.outputs import poor_fit
 from eki.results.reader import Run
 
 QUANTILES = (0, 0.05, 0.5, 0.95, 1)

@@ -10,11 +10,12 @@ from typing import Any
 import h5py
 import numpy as np
 
+from eki.base import InputError
 from eki.files.writing import replacing
-from eki.inversion.checks import InputError
 
-FORMAT, FORMAT_VERSION = "eki", 1
+FORMAT, FORMAT_VERSION = "eki", 2
 HISTORY = ("alpha", "dm1", "dm2", "dm3", "error", "spread", "failures")
+History = dict[str, list[float]]
 PARTIAL_SUFFIX, CHECKPOINT = ".partial", "checkpoint.h5"
 
 

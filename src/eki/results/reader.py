@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from eki.inversion.checks import Array, InputError
+from eki.base import Array, InputError, Tree
 from eki.inversion.recombination import Recombination
 from eki.results.layout import HISTORY, first_iteration, pieces, read_tree, reading
 
@@ -35,6 +35,7 @@ class Run:
             self.experiment: str = self.settings["experiment"]
             self.regulariser: str = self.settings["regulariser"]
             self.J: int = self.settings["J"]
+            self.part: str = attributes.get("part", "")
             self.rho: float | None = self.config["rho"]
             history: dict[str, Array] = {name: file["history"][name][()] for name in HISTORY}
         self.alpha = history["alpha"][: self.iterations]
@@ -99,6 +100,21 @@ class Run:
         """Return the reason for each member that failed."""
         found = self.read("failures", n)
         return dict(zip(found["members"].tolist(), found["reasons"], strict=True)) if found else {}
+
+    def all_failures(self) -> list[tuple[int | str, int, str]]:
+        """Return the iteration or later round, the member and the reason of every failed run."""
+        listed: list[tuple[int | str, Tree]] = [
+            (n, self.read("failures", n)) for n in np.flatnonzero(self.failure_counts).tolist()
+        ]
+        for stage, found in (self.read("stages") or {}).items():
+            listed += [
+                (f"{stage}-{n}", found["failures"][n]) for n in sorted(found["failures"], key=int)
+            ]
+        return [
+            (when, member, reason)
+            for when, own in listed
+            for member, reason in zip(own["members"].tolist(), own["reasons"], strict=True)
+        ]
 
     def read(self, name: str, n: int | None = None) -> Any:
         """Return any dataset or group of the file, or of iteration n, or None if it is absent."""

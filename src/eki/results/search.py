@@ -1,10 +1,9 @@
 """Finding the runs in folders."""
 
-import json
 import warnings
 from pathlib import Path
 
-from eki.inversion.checks import InputError
+from eki.base import InputError
 from eki.results.layout import PARTIAL_SUFFIX, pieces
 from eki.results.reader import Run
 
@@ -44,13 +43,8 @@ def _candidates(folder: Path) -> list[Path]:
         if path.suffix == PARTIAL_SUFFIX:
             found |= {path.with_suffix(".h5")} if pieces(path.with_suffix(".h5")) else set()
         elif path.is_dir() and not path.is_symlink():
-            simulators = path.name == FAILED_MEMBERS and any(path.glob("seed-*/iteration-*"))
+            simulators = path.name == FAILED_MEMBERS and any(path.glob("seed-*/*-*/"))
             found |= set() if simulators else set(_candidates(path))
         elif path.suffix in (".h5", ".hdf5"):
             found.add(path)
     return sorted(found)
-
-
-def setting_key(settings: dict[str, object]) -> str:
-    """Return text that is equal for runs which differ in nothing but their seed."""
-    return json.dumps({key: settings[key] for key in sorted(settings) if key != "seed"})

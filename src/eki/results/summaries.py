@@ -30,10 +30,9 @@ def write_details(folder: Path, runs: Sequence[Run]) -> None:
     """Write ``parameters.csv`` and ``failures.csv``, if they would have rows."""
     parameters = [row for run in runs for row in parameter_rows(run)]
     failures = [
-        {"seed": run.seed, "iteration": n, "member": member, "reason": reason}
+        {"seed": run.seed, "iteration": when, "member": member, "reason": reason}
         for run in runs
-        for n in np.flatnonzero(run.failure_counts).tolist()
-        for member, reason in run.failures(n).items()
+        for when, member, reason in run.all_failures()
     ]
     for name, rows in ("parameters.csv", parameters), ("failures.csv", failures):
         if rows:

@@ -1,16 +1,18 @@
 """Writing one seed: in pieces while it runs, and as one file at the end."""
 
 import shutil
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import h5py
 import numpy as np
 
+from eki.base import Tree
+from eki.inversion.stages import Stages
 from eki.results.checkpoint import Saved, read_checkpoint
 from eki.results.layout import (
     CHECKPOINT,
+    History,
     first_iteration,
     partial_folder,
     piece_path,
@@ -20,7 +22,11 @@ from eki.results.layout import (
     writing,
 )
 
-Records = Mapping[int, Mapping[str, Any]]
+
+class Piece(NamedTuple):
+    records: dict[int, Tree]  # Of the iterations since the last piece.
+    history: History  # Of all iterations.
+    findings: Tree  # Written only at the end.
 
 
 class SeedWriter:
@@ -29,67 +35,52 @@ class SeedWriter:
     ``constants`` are what stays the same throughout: the data, the noise and the mesh.
     """
 
-    def __init__(self, path: Path, attributes: Mapping[str, Any]) -> None:
+    def __init__(self, path: Path, attributes: Tree) -> None:
         self._path, self._attributes = path, attributes
-        self.constants: Mapping[str, Any] = {}
+        self.constants: Tree = {}
         self._partial = partial_folder(path)
 
-    def reopen(self) -> Saved | None:
+    def reopen(self, stages: Stages) -> Saved | None:
         """Return the state to continue from, if any, and drop the pieces that lie beyond it."""
+        self._path.parent.mkdir(exist_ok=True)
         if self._path.exists():
             # A finished file always wins over pieces, so those beside it are left over.
             shutil.rmtree(self._partial, ignore_errors=True)
             self._partial.mkdir()
             self._path.replace(piece_path(self._path, 0))
-        saved = read_checkpoint(self._path)
+        saved = read_checkpoint(self._path, stages)
         for piece in pieces(self._path):
-            if saved is None or first_iteration(piece) > len(saved.loop.steps):
+            if saved is None or first_iteration(piece) > len(saved.recorded["history"]["dm1"]):
                 piece.unlink()
         return saved
 
-    def save(self, records: Records, history: Mapping[str, Any], saved: Saved) -> None:
+    def save(self, piece: Piece, saved: Saved) -> None:
         """Add a piece, and then the checkpoint that relies on it."""
         self._partial.mkdir(exist_ok=True)
-        with writing(piece_path(self._path, min(records)), durable=True) as file:
+        if piece.records:
+            first = min(piece.records)
             outcome = {"status": "running", "message": "", "seconds": saved.seconds}
-            self._write(file, records, history, outcome, with_constants=min(records) == 0)
+            with writing(piece_path(self._path, first), durable=True) as file:
+                self._write(file, piece, outcome, {} if first else self.constants)
         with writing(self._partial / CHECKPOINT, durable=True) as file:
             file.attrs["seconds"] = saved.seconds
             write_tree(file, {"checkpoint": saved.tree()})
 
-    def finish(
-        self,
-        records: Records,
-        history: Mapping[str, Any],
-        outcome: Mapping[str, Any],
-        saved: Saved | None,
-    ) -> None:
+    def finish(self, piece: Piece, outcome: Tree, saved: Saved | None) -> None:
         """Join the pieces and the last records. ``saved`` is kept if the run can be continued."""
-        earlier = pieces(self._path)
+        earlier, last = pieces(self._path), {"checkpoint": saved and saved.tree()}
         with writing(self._path, durable=bool(earlier)) as file:
-            self._write(file, records, history, outcome, with_constants=True)
-            end = min(records)
-            for piece in reversed(earlier):
-                with reading(piece) as source:
-                    for n in range(first_iteration(piece), end):
+            self._write(file, piece, outcome, self.constants | piece.findings | last)
+            end = min(piece.records, default=len(piece.history["dm1"]))
+            for path in reversed(earlier):
+                with reading(path) as source:
+                    for n in range(first_iteration(path), end):
                         source.copy(f"iterations/{n}", file["iterations"], str(n))
-                end = min(end, first_iteration(piece))
-            if saved is not None:
-                write_tree(file, {"checkpoint": saved.tree()})
+                end = min(end, first_iteration(path))
         shutil.rmtree(self._partial, ignore_errors=True)
 
-    def _write(
-        self,
-        file: h5py.File,
-        records: Records,
-        history: Mapping[str, Any],
-        outcome: Mapping[str, Any],
-        *,
-        with_constants: bool,
-    ) -> None:
-        file.attrs.update({**self._attributes, **outcome, "iterations": max(records)})
-        tree = {
-            "history": {name: np.array(values) for name, values in history.items()},
-            "iterations": {str(n): record for n, record in records.items()},
-        }
-        write_tree(file, {**tree, **self.constants} if with_constants else tree)
+    def _write(self, file: h5py.File, piece: Piece, outcome: Tree, rest: Tree) -> None:
+        file.attrs.update(self._attributes | outcome, iterations=len(piece.history["dm1"]) - 1)
+        history = {name: np.array(values) for name, values in piece.history.items()}
+        records = {str(n): record for n, record in piece.records.items()}
+        write_tree(file, {"history": history, "iterations": records} | rest)

@@ -6,8 +6,8 @@ import sys
 from argparse import Namespace
 
 import eki
-from eki.cores import ONE_BLAS_THREAD
-from eki.runner import interruption
+from eki.base.cores import ONE_BLAS_THREAD
+from eki.runner.console import interruption
 
 _HELP = """\
 eki-run: ensemble Kalman inversion with nothing to tune
@@ -41,7 +41,7 @@ def main() -> None:
     interruption.end_on_signals()
     gc.disable()  # Until the problems are built: searching the imports for garbage slows the start.
     os.environ.update(ONE_BLAS_THREAD | dict(os.environ))
-    from eki.files.messages import run_command
+    from eki.base.messages import run_command
 
     sys.exit(run_command(lambda: _dispatch(_arguments())))
 
@@ -105,6 +105,6 @@ def _dispatch(arguments: Namespace) -> int:
         if resuming
         else plan_runs(composer, overrides, arguments.multirun)
     )
-    from eki.runner.execution import execute
+    from eki.runner.command import execute
 
     return execute(plan, composer, arguments.dry_run)

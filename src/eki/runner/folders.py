@@ -12,14 +12,14 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from eki.base import InputError, listing
 from eki.files.writing import TEMPORARY_NAMES
-from eki.inversion.checks import InputError, listing
-from eki.inversion.loop import iteration_cap
-from eki.results.layout import partial_folder, seed_path
+from eki.results.identity import differences
+from eki.results.layout import partial_folder
 from eki.results.reader import Run
 from eki.results.search import FAILED_MEMBERS, find_runs
 from eki.runner.config.job import SETTINGS_FILE, Job, require_same, stored_folders
-from eki.runner.problem import Problem
+from eki.runner.config.set_ups import SetUp
 from eki.runner.resources import nearest_existing
 
 log = logging.getLogger("eki")
@@ -28,29 +28,31 @@ _LOCK = ".lock"
 _OUR_NAMES = ("seed-*", "summary.csv", "parameters.csv", "failures.csv", "reconstruction.*")
 
 
-def moved(problem: Problem, folder: Path) -> Problem:
-    return replace(problem, job=replace(problem.job, folder=folder))
-
-
-def with_known_folders(problems: list[Problem], root: Path) -> list[Problem]:
+def with_known_folders(set_ups: list[SetUp], root: Path) -> list[SetUp]:
     """A sweep's job continues its earlier results, even if another sweep named their folder."""
     if not root.is_dir():
-        return problems
+        return set_ups
     inside = [folder for folder in stored_folders(root) if folder.parent == root]
-    if any(p.job.folder == root for p in problems) and inside:
+    if any(p.job.folder == root for p in set_ups) and inside:
         raise InputError(f"{root} holds a sweep; continue it with resume, or choose another folder")
-    if any(p.job.folder != root for p in problems) and (root / SETTINGS_FILE).exists():
+    if any(p.job.folder != root for p in set_ups) and (root / SETTINGS_FILE).exists():
         raise InputError(f"{root} holds a single run, so a sweep needs another folder")
     known = [Job.stored(folder) for folder in inside]
-    return [
-        moved(p, next((j.folder for j in known if j.settings == p.job.settings), p.job.folder))
-        for p in problems
-    ]
+    return [set_up.moved(_known_folder(set_up.job, known, set_ups)) for set_up in set_ups]
 
 
-def seeds_left(problem: Problem) -> list[int]:
+def _known_folder(job: Job, known: list[Job], set_ups: list[SetUp]) -> Path:
+    """Two jobs may name copies of one file, so a folder that another job matches is left to it."""
+    others = [set_up.job.settings for set_up in set_ups if set_up.job.settings != job.settings]
+    alike = [own for own in known if not differences(own.settings, job.settings)]
+    exact = [own.folder for own in alike if own.settings == job.settings]
+    free = [own.folder for own in alike if all(differences(own.settings, o) for o in others)]
+    return [*exact, *free, job.folder][0]
+
+
+def seeds_left(set_up: SetUp) -> list[int]:
     """Return the seeds that have work to do, and refuse a folder with other results."""
-    job, folder = problem.job, problem.job.folder
+    job, folder = set_up.job, set_up.job.folder
     parent = nearest_existing(folder)
     if not parent.is_dir() or not os.access(parent, os.W_OK):
         cause = "permission is denied" if parent.is_dir() else f"{parent} is a file"
@@ -62,10 +64,9 @@ def seeds_left(problem: Problem) -> list[int]:
             f"{folder} holds {listing(taken, 3)} but no {SETTINGS_FILE}, and nothing is "
             "overwritten; choose another folder"
         )
-    cap = iteration_cap(job.config["max_iterations"], problem.regulariser)
-    left = []
+    left, cap = [], set_up.method.cap
     for seed in job.seeds:
-        if not (path := seed_path(folder, seed)).exists():
+        if not (path := set_up.path(seed)).exists():
             left.append(seed)
             continue
         try:
@@ -78,10 +79,10 @@ def seeds_left(problem: Problem) -> list[int]:
     return left
 
 
-def warn_of_changed_model(problems: list[Problem]) -> None:
+def warn_of_changed_model(set_ups: list[SetUp]) -> None:
     """A change is allowed, so that a broken model can be mended and resumed."""
-    for problem in problems:
-        folder, version = problem.job.folder, problem.model.version
+    for set_up in {own.job.folder: own for own in set_ups}.values():
+        folder, version = set_up.job.folder, set_up.problem.model.version
         runs = find_runs(folder)[0] if version and folder.is_dir() else []
         if stale := [run.seed for run in runs if run.versions.get("model", version) != version]:
             log.warning(
@@ -115,15 +116,15 @@ def _writable(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def claimed(problems: list[Problem]) -> Iterator[None]:
+def claimed(set_ups: list[SetUp]) -> Iterator[None]:
     """Lock the folders and store their settings. The system frees a dead process's locks."""
+    jobs = {set_up.job.folder: set_up.job for set_up in set_ups}
     with ExitStack() as locks:
-        for problem in problems:
-            with _writable(folder := problem.job.folder):
+        for folder in jobs:
+            with _writable(folder):
                 folder.mkdir(parents=True, exist_ok=True)
                 _lock(folder, locks)
-        for problem in problems:
-            job = problem.job
+        for job in jobs.values():
             with _writable(job.folder):
                 if (job.folder / SETTINGS_FILE).exists():
                     stored = Job.stored(job.folder)
@@ -131,7 +132,8 @@ def claimed(problems: list[Problem]) -> Iterator[None]:
                     seeds = max(len(job.seeds), len(stored.seeds))
                     job = replace(job, config=job.config | {"seeds": seeds})
                 job.save()
-                _sweep_up(job)
+        for set_up in set_ups:
+            _sweep_up(set_up.job.folder / set_up.part)
         yield
 
 
@@ -144,18 +146,18 @@ def _lock(folder: Path, locks: ExitStack) -> None:
         log.warning("%s is on a drive without locks, so start no second command on it.", folder)
 
 
-def _sweep_up(job: Job) -> None:
+def _sweep_up(folder: Path) -> None:
     """Delete what a kill left half written, and the pieces of seeds that had just finished."""
     for pattern in (TEMPORARY_NAMES, f"seed-*/{TEMPORARY_NAMES}"):
-        for path in job.folder.glob(pattern):
+        for path in folder.glob(pattern):
             path.unlink(missing_ok=True)
-    for path in job.folder.glob("seed-*.h5"):
+    for path in folder.glob("seed-*.h5"):
         shutil.rmtree(partial_folder(path), ignore_errors=True)
 
 
 def remove_if_unused(folder: Path, up_to: Path) -> None:
     """Leave nothing of a run that was refused before it had any result."""
-    if any(folder.glob("seed-*")):
+    if any(folder.glob("seed-*")) or any(folder.glob("*/seed-*.*")):
         return
     for kept in folder.glob(f"{FAILED_MEMBERS}/seed-*"):
         shutil.rmtree(kept, ignore_errors=True)

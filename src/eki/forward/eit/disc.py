@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from eki.base import Array, Indices, InputError, require_count
 from eki.forward.mesh import Mesh
-from eki.inversion.checks import Array, Indices, InputError, require_count
 
 TURN = 2 * np.pi
 

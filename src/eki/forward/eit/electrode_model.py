@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Self, get_args
 
 import numpy as np
-import skfem
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from eki.base import Array, InputError, Inputs, as_floats, require
 from eki.forward.diffusion import (
     Solver,
     checked_coefficients,
@@ -17,17 +17,19 @@ from eki.forward.diffusion import (
     superlu_solve,
 )
 from eki.forward.mesh import Mesh, checked_mesh
-from eki.inversion.checks import Array, InputError, as_floats, require
+from eki.forward.protocol import ForwardModel
 from eki.linalg.batched_solver import BatchedSolver
 from eki.linalg.schedule import Terms
 
 
-class CompleteElectrodeModel:
+class CompleteElectrodeModel(ForwardModel):
     """Electrode voltages for each current pattern, by linear finite elements.
 
     The unknowns are the nodes' potentials and then the electrodes' voltages. The last electrode
     is the ground while solving, and each pattern's voltages are then shifted to sum to zero.
     """
+
+    mesh: Mesh
 
     def __init__(
         self,
@@ -50,7 +52,7 @@ class CompleteElectrodeModel:
         self._loads = sparse.csr_array(sparse.eye(count - 1, nodes + count - 1, k=nodes))
         self._basis = basis if solver == "superlu" else None
         if self._basis is None:
-            after = self._contact.coefficient + len(mesh.triangles)
+            after = self._contact.coefficient + len(mesh.cells)
             parts = zip(
                 stiffness_terms(basis), self._contact._replace(coefficient=after), strict=True
             )
@@ -84,7 +86,7 @@ class CompleteElectrodeModel:
         mesh = checked_mesh(points, triangles, list(electrodes))
         return cls(mesh, contact_impedance, currents, solver=solver)
 
-    def __call__(self, conductivity: ArrayLike) -> Array:
+    def __call__(self, conductivity: ArrayLike | Inputs) -> Array:
         """Map (J, elements) to (J, patterns * electrodes), pattern by pattern.
 
         A member whose conductivity is not finite and positive, or whose solve fails, gets NaN.
@@ -96,12 +98,12 @@ class CompleteElectrodeModel:
         voltages = self.currents @ self.resistance(members)
         return voltages.reshape(len(members), self.currents.size)
 
-    def resistance(self, conductivity: Array, contact_impedance: Array | None = None) -> Array:
+    def resistance(self, conductivity: Inputs, contact_impedance: Array | None = None) -> Array:
         """Return the (J, electrodes, electrodes) matrices that turn currents into voltages.
 
         ``contact_impedance``, if given, is (J, electrodes) and replaces the model's own.
         """
-        elements = len(self.mesh.triangles)
+        elements = len(self.mesh.cells)
         conductivity, valid = checked_coefficients("conductivity", conductivity, elements)
         impedance = self.contact_impedance if contact_impedance is None else contact_impedance
         admittance = np.ones((len(conductivity), 1)) / impedance
@@ -128,19 +130,18 @@ class CompleteElectrodeModel:
 def _contact_terms(mesh: Mesh) -> Terms:
     """Return the integral of (u - U)(v - V) under each electrode, as terms in its 1/z."""
     nodes = len(mesh.points)
-    edges = np.concatenate(mesh.electrodes)
+    facets = np.concatenate(mesh.electrodes)
     owner = np.repeat(np.arange(len(mesh.electrodes)), [len(own) for own in mesh.electrodes])
-    reference = skfem.Basis(skfem.MeshLine(np.array([0.0, 1.0])), skfem.ElementLineP1())
-    mass = skfem.BilinearForm(lambda u, v, _: u * v).assemble(reference).toarray()
-    jump = np.array([[1, 0, -1], [0, 1, -1]])
-    length = np.linalg.norm(mesh.points[edges[:, 0]] - mesh.points[edges[:, 1]], axis=1)
-    local = length[:, None, None] * (jump.T @ mass @ jump)
+    corners = mesh.dimension
+    mass = (1 + np.eye(corners)) / (corners * (corners + 1))  # Of a facet with unit measure.
+    jump = np.column_stack([np.eye(corners), -np.ones(corners)])
+    local = mesh.facet_measures(facets)[:, None, None] * (jump.T @ mass @ jump)
 
-    unknowns = np.column_stack([edges, nodes + owner])
-    edge, i, j = np.indices(local.shape).reshape(3, -1)
-    row, column = unknowns[edge, i], unknowns[edge, j]
+    unknowns = np.column_stack([facets, nodes + owner])
+    facet, i, j = np.indices(local.shape).reshape(3, -1)
+    row, column = unknowns[facet, i], unknowns[facet, j]
     live = np.maximum(row, column) < nodes + len(mesh.electrodes) - 1
-    return Terms(row[live], column[live], owner[edge][live], local.ravel()[live])
+    return Terms(row[live], column[live], owner[facet][live], local.ravel()[live])
 
 
 def _checked_impedance(value: ArrayLike, electrodes: int) -> Array:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from eki.base import Array, require_count, require_fraction, require_positive
 from eki.forward.diffusion import Solver
 from eki.forward.eit.disc import TURN, ring_mesh
 from eki.forward.eit.electrode_model import CompleteElectrodeModel
-from eki.inversion.checks import Array, require_count, require_fraction, require_positive
 
 
 class ElectrodeDisc(CompleteElectrodeModel):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from eki.inversion.checks import require_positive
+from eki.base import require_positive
 from eki.inversion.iterate import Iterate
 from eki.inversion.regularisers.stopping import Discrepancy
 

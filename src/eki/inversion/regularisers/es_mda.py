@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from math import fsum
 
-from eki.inversion.checks import require, require_count, require_positive
+from eki.base import require, require_count, require_positive
 from eki.inversion.iterate import Iterate
 from eki.inversion.regularisers.stopping import Tempering
 
@@ -35,7 +35,7 @@ class ESMDA(Tempering):
         return fsum(1 / alpha for alpha in self._alphas)
 
     @property
-    def max_iterations(self) -> int:
+    def max_iterations(self) -> int:  # type: ignore[override]
         return len(self._alphas)
 
     def step(self, state: Iterate) -> float:

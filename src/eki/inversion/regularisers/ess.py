@@ -5,7 +5,7 @@ from math import exp, log
 
 import numpy as np
 
-from eki.inversion.checks import require_fraction
+from eki.base import require_fraction
 from eki.inversion.iterate import Iterate
 from eki.inversion.regularisers.roots import bisect
 from eki.inversion.regularisers.stopping import Tempering

@@ -5,7 +5,7 @@ from math import sqrt
 
 import numpy as np
 
-from eki.inversion.checks import require_positive
+from eki.base import require_positive
 from eki.inversion.iterate import Iterate
 from eki.inversion.regularisers.stopping import Discrepancy
 

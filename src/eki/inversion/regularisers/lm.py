@@ -5,7 +5,7 @@ from math import exp, log
 
 import numpy as np
 
-from eki.inversion.checks import is_number, require, require_fraction
+from eki.base import is_number, require, require_fraction
 from eki.inversion.iterate import Iterate
 from eki.inversion.regularisers.roots import bisect
 from eki.inversion.regularisers.stopping import Discrepancy

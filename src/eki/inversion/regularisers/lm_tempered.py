@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from eki.inversion.checks import require_fraction
+from eki.base import require_fraction
 from eki.inversion.iterate import Iterate
 from eki.inversion.regularisers.lm import smallest_alpha
 from eki.inversion.regularisers.stopping import Tempering

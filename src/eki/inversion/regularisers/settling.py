@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from eki.inversion.checks import require_positive
-from eki.inversion.iterate import Iterate
+from eki.base import require_positive
+from eki.inversion.iterate import Iterate, Regulariser
 from eki.inversion.regularisers.dmc import controlled_step
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settling:
+class Settling(Regulariser):
     """Steps as DMC does, but on past time 1, until the mean stops moving.
 
     The mean nears its limit as 1/time, so each step is at least ``growth`` times the time so far.

@@ -4,19 +4,19 @@ from math import sqrt
 
 import numpy as np
 
-from eki.inversion.iterate import Iterate
+from eki.inversion.iterate import Iterate, Regulariser
 
 _PATIENCE = 20
 
 
-class Tempering:
+class Tempering(Regulariser):
     """Goes from prior to posterior, and stops when the steps sum to 1."""
 
     def done(self, state: Iterate) -> bool:
         return state.time >= 1 - 1e-12
 
 
-class Discrepancy:
+class Discrepancy(Regulariser):
     """Stops when DM1 is within ``threshold`` times the noise level, sqrt(M)."""
 
     @property

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from math import ceil
 
-from eki.inversion.checks import require_positive
-from eki.inversion.iterate import Iterate
+from eki.base import require_positive
+from eki.inversion.iterate import Iterate, Regulariser
 from eki.inversion.regularisers.frobenius import drift_rate
 
 
 @dataclass(frozen=True, kw_only=True)
-class Timed:
+class Timed(Regulariser):
     """Takes small Frobenius steps until they sum to ``end_time``.
 
     An epsilon of 1 keeps the step below dt0 when the data say little.
@@ -23,7 +23,7 @@ class Timed:
         require_positive(dt0=self.dt0, end_time=self.end_time, epsilon=self.epsilon)
 
     @property
-    def max_iterations(self) -> int:
+    def max_iterations(self) -> int:  # type: ignore[override]
         """At equilibrium |U|_F / J is about the root of the number of informed directions."""
         return ceil(100 * self.end_time / self.dt0)
 

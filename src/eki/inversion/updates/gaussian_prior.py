@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eki.inversion.checks import Array, as_floats, require
+from eki.base import Array, as_floats, require
 from eki.inversion.noise import make_noise
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eki.inversion.checks import Array
+from eki.base import Array
 from eki.inversion.iterate import Iterate
 
 _BLOCK_ENTRIES = 2_000_000

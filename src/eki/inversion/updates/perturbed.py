@@ -5,14 +5,14 @@ from math import sqrt
 
 import numpy as np
 
-from eki.inversion.checks import Array, is_number, require
-from eki.inversion.iterate import Iterate
+from eki.base import Array, is_number, require
+from eki.inversion.iterate import Iterate, Update
 from eki.inversion.recombination import Recombination, inflate
 from eki.inversion.updates.localisation import localised_step
 
 
 @dataclass(frozen=True, kw_only=True)
-class Perturbed:
+class Perturbed(Update):
     """u_j <- u_j + C_uG (C_GG + alpha Gamma)^-1 (y + sqrt(alpha) xi_j - G(u_j)).
 
     Parameters
@@ -35,7 +35,7 @@ class Perturbed:
         require_inflation(self.inflation)
 
     @property
-    def recombines(self) -> bool:
+    def recombines(self) -> bool:  # type: ignore[override]
         return self.localisation is None
 
     def check(self, regulariser: object, members: int, unknowns: int) -> None:

@@ -5,16 +5,16 @@ from math import sqrt
 import numpy as np
 from numpy.typing import ArrayLike
 
+from eki.base import Array, InputError
 from eki.inversion.anomalies import Anomalies
-from eki.inversion.checks import Array, InputError
 from eki.inversion.failures import gaussian_deviations
-from eki.inversion.iterate import Iterate
+from eki.inversion.iterate import Iterate, Update
 from eki.inversion.regularisers.stopping import Discrepancy, Tempering
 from eki.inversion.regularisers.timed import Timed
 from eki.inversion.updates.gaussian_prior import GaussianPrior
 
 
-class Sampler:
+class Sampler(Update):
     """Langevin dynamics whose equilibrium is the posterior, corrected for a finite ensemble.
 
     The parameters are those of ``Tikhonov``. Covariances here divide by J.

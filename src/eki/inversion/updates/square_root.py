@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eki.inversion.checks import require
-from eki.inversion.iterate import Iterate
+from eki.base import require
+from eki.inversion.iterate import Iterate, Update
 from eki.inversion.recombination import Recombination
 from eki.inversion.updates.perturbed import require_inflation
 
 
 @dataclass(frozen=True, kw_only=True)
-class SquareRoot:
+class SquareRoot(Update):
     """Moves the mean by the gain, and multiplies deviations by (I + A A^T / alpha)^-1/2."""
 
     localisation: float | None = None

@@ -5,8 +5,8 @@ from math import sqrt
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eki.inversion.checks import Array, InputError, require_positive
-from eki.inversion.iterate import Iterate
+from eki.base import Array, InputError, require_positive
+from eki.inversion.iterate import Iterate, Update
 from eki.inversion.recombination import Recombination
 from eki.inversion.regularisers.settling import Settling
 from eki.inversion.regularisers.stopping import Tempering
@@ -14,7 +14,7 @@ from eki.inversion.updates.gaussian_prior import GaussianPrior
 from eki.inversion.updates.perturbed import Perturbed
 
 
-class Tikhonov:
+class Tikhonov(Update):
     """Minimises the misfit plus ``weight`` times the prior's, which enters as extra observations.
 
     Parameters

@@ -7,8 +7,9 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
+from eki.base import InputError, is_number, require, under
 from eki.files.digests import file_digest
-from eki.inversion.checks import InputError, is_number, require, under
+from eki.results.identity import CONTENTS
 from eki.runner.config.built_in import unknown_key
 
 _WORDS = {
@@ -61,14 +62,14 @@ class Builder:
     def _typed(self, key: str, value: Any, hint: Any) -> Any:
         options = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
         others = [option for option in options if option is not Path]
-        if any(_fits(value, option) for option in others):
+        fits = any(_fits(value, option) for option in others)
+        if Path not in options or not isinstance(value, str | int):
+            require(fits, key, value, " or ".join(map(_described, options)))
             return value
-        is_path = Path in options and isinstance(value, str | int)
-        require(is_path, key, value, " or ".join(map(_described, options)))
         path = Path(str(value)).expanduser()
         if found := file_digest(path):
-            self.contents[f"{key} (contents)"] = found
-        return path
+            self.contents[key + CONTENTS] = found
+        return value if fits else path
 
 
 def _locate(key: str, name: object) -> Callable[..., Any]:

@@ -17,8 +17,8 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from eki.inversion.checks import InputError
-from eki.runner.config.built_in import BUILT_IN, PACKAGE
+from eki.base import InputError
+from eki.runner.config.built_in import BUILT_IN, EXAMPLES
 from eki.runner.config.explanations import explain
 from eki.runner.config.overrides import key_of, replacing_priors
 from eki.runner.config.schema import GROUPS, Schema, flatten
@@ -30,8 +30,7 @@ class Composer:
     def __init__(self, config_dirs: Sequence[str] = (), config_name: str | None = None) -> None:
         version.setbase("1.3")
         ConfigStore.instance().store(name="eki_schema", node=Schema)
-        examples = PACKAGE / "data" / "tank" / "example"
-        OmegaConf.register_new_resolver("example", lambda name: str(examples / name), replace=True)
+        OmegaConf.register_new_resolver("example", lambda name: str(EXAMPLES / name), replace=True)
         for folder in config_dirs:
             if not Path(folder).is_dir():
                 raise InputError(f"the config folder {folder} does not exist")

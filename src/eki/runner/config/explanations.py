@@ -6,7 +6,7 @@ from collections.abc import Callable
 from hydra.errors import MissingConfigException
 from omegaconf.errors import MissingMandatoryValue, ValidationError
 
-from eki.inversion.checks import suggestion
+from eki.base import suggestion
 from eki.runner.config.built_in import unknown_key
 
 _KINDS = {"Integer": "a whole number", "Float": "a number", "bool": "true or false"}

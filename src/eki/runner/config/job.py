@@ -6,9 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
+from eki.base import InputError
+from eki.files.digests import file_digest
 from eki.files.writing import write_text
-from eki.inversion.checks import InputError
-from eki.runner.config.schema import defines_result, flatten
+from eki.results.identity import CONTENTS, Settings, differences
+from eki.runner.config.built_in import EXAMPLES
+from eki.runner.config.schema import Config, defines_result, flatten
 
 SETTINGS_FILE = "settings.json"
 _SETTINGS_VERSION = 1
@@ -16,7 +19,7 @@ _SETTINGS_VERSION = 1
 
 @dataclass(frozen=True)
 class Job:
-    config: dict[str, Any]  # Resolved.
+    config: Config
     names: dict[str, str]  # The options chosen for experiment, regulariser and update.
     folder: Path
     base: Path  # Where the config's relative paths start.
@@ -54,7 +57,17 @@ class Job:
             raise InputError(f"{path} is not the settings file of a run: {error!r}") from None
         if version != _SETTINGS_VERSION:
             raise InputError(f"{path} has version {version}; a newer eki is needed")
+        job._find_examples()
         return job
+
+    def _find_examples(self) -> None:
+        """The installation that a stored path led to may be gone, but ours has the same files."""
+        for key, stored in self.contents.items():
+            group, _, name = key.removesuffix(CONTENTS).partition(".")
+            if isinstance(path := self.config.get(group, {}).get(name), str):
+                own = EXAMPLES / Path(path).name
+                if not (self.base / path).exists() and file_digest(own) == stored:
+                    self.config[group][name] = str(own)
 
 
 def stored_folders(root: Path) -> list[Path]:
@@ -65,9 +78,9 @@ def stored_folders(root: Path) -> list[Path]:
     return [path.parent for path in found if b'"eki_settings"' in path.read_bytes()[:100]]
 
 
-def require_same(stored: dict[str, Any], wanted: dict[str, Any], folder: Path) -> None:
+def require_same(stored: Settings, wanted: Settings, folder: Path) -> None:
     """Refuse to mix the results of two settings."""
-    keys = [key for key in stored | wanted if stored.get(key) != wanted.get(key)]
+    keys = differences(stored, wanted)
     # Another option differs in all of its own keys, and its name says enough.
     keys = [key for key in keys if key.partition(".")[0] not in set(keys) - {key}]
     if keys:

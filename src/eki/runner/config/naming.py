@@ -9,9 +9,9 @@ import yaml
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
+from eki.base import listing
 from eki.files.digests import digest
 from eki.files.writing import safe_name
-from eki.inversion.checks import listing
 from eki.runner.config.built_in import BUILT_IN
 from eki.runner.config.composer import Composer
 from eki.runner.config.job import Job

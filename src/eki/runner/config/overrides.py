@@ -8,7 +8,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
-from eki.inversion.checks import InputError
+from eki.base import InputError
 
 _ALWAYS_PATHS = ("resume", "hydra.run.dir", "hydra.sweep.dir")
 

@@ -9,7 +9,7 @@ from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from eki.inversion.checks import InputError, listing
+from eki.base import InputError, listing
 from eki.runner.config.composer import Composer
 from eki.runner.config.job import Job
 from eki.runner.config.naming import distinct, named, output_root

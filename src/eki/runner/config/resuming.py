@@ -6,7 +6,7 @@ from typing import Any
 
 from omegaconf import OmegaConf
 
-from eki.inversion.checks import InputError, suggestion
+from eki.base import InputError, suggestion
 from eki.runner.config.composer import Composer
 from eki.runner.config.job import SETTINGS_FILE, Job, require_same, stored_folders
 from eki.runner.config.overrides import key_of, parsed

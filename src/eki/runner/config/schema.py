@@ -3,7 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from eki.inversion.checks import require, require_count, require_fraction
+from eki.base import require, require_count, require_fraction
+
+Config = dict[str, Any]
+"""A job's resolved keys, as they come from YAML."""
 
 MOST_MEMBERS = 10_000_000
 
@@ -54,7 +57,7 @@ class Schema:
     executor: Any = None
 
 
-def check_ranges(config: dict[str, Any]) -> None:
+def check_ranges(config: Config) -> None:
     require_count("J", config["J"], least=2, most=MOST_MEMBERS)
     require_count("seeds", config["seeds"], most=1_000_000)
     require_count("seed", config["seed"], least=0, most=2**62)
@@ -76,7 +79,7 @@ def defines_result(key: str) -> bool:
     return not any(key == known or key.startswith(f"{known}.") for known in EXECUTION_KEYS)
 
 
-def flatten(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+def flatten(config: Config, prefix: str = "") -> dict[str, Any]:
     """Return values by dotted key, with 2.0 written as 2 so that equal values look equal."""
     flat: dict[str, Any] = {}
     for key, value in config.items():

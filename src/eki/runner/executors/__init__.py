@@ -1,1 +1,1 @@
-"""Ways to run tasks in other processes."""
+"""Users' executors import their contract from here."""

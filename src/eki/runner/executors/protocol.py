@@ -1,22 +1,5 @@
-"""What the runner needs of an executor."""
+"""The path at which release 1.0.0 offered the executors' contract."""
 
-from collections.abc import Callable, Generator, Sequence
-from typing import Any, Protocol
+from eki.runner.parallel.protocol import Executor, WorkerLost
 
-
-class WorkerLost(Exception):
-    """The process that held a task has crashed, or was killed for being late."""
-
-
-class Executor(Protocol):
-    def map(
-        self, function: Callable[[Any], Any], tasks: Sequence[Any], deadline: float | None = None
-    ) -> Generator[tuple[int, Any], None, None]:
-        """Yield each task's index and result, or its WorkerLost, as soon as it is ready.
-
-        ``function`` is pickled, and its ``start()``, if any, is called once in each process. An
-        exception that it raises is raised here.
-        """
-
-    def close(self) -> None:
-        """End all running tasks, and all that they have started. Any thread may call this."""
+__all__ = ["Executor", "WorkerLost"]

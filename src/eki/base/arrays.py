@@ -1,0 +1,29 @@
+"""Array types."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eki.base.errors import ArgumentError
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+Inputs = Array | Mapping[str, object]
+"""What a model takes: an array, or values by name."""
+Tree = dict[str, Any]
+"""What HDF5 stores: arrays, numbers and text, in nested dictionaries. None is left out."""
+
+
+def as_floats(name: str, value: object) -> Array:
+    """Return ``value`` as an array of float64, without a copy where it is one already."""
+    try:
+        if np.iscomplexobj(value):  # type: ignore[arg-type]
+            raise TypeError("it is complex")
+        if isinstance(value, np.ma.MaskedArray):
+            value = np.ma.filled(value.astype(np.float64), np.nan)
+        return np.asarray(value, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ArgumentError(f"{name} must be an array of real numbers: {error}") from None

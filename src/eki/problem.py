@@ -1,0 +1,51 @@
+"""An inverse problem: a prior, a model and the data's likelihood."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from eki.base import Array, InputError
+from eki.data.dataset import Dataset
+from eki.forward.protocol import ForwardModel, Model, Simulator
+from eki.parameterisations.blocks import one_member
+from eki.parameterisations.protocol import Parameterisation
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    prior: Parameterisation
+    model: ForwardModel | Simulator
+    data: Dataset
+
+    def __call__(self, ensemble: Array) -> Array:
+        """Map (J, d) members to (J, M) outputs, in this process."""
+        assert isinstance(self.model, ForwardModel)
+        return self.model(self.prior(ensemble))
+
+    def check(self, member: Array) -> None:
+        """Refuse parts that do not fit. This also compiles what needs it, before workers would."""
+        inputs = self.prior(member[None])
+        if isinstance(self.model, Simulator):
+            self.model.check(one_member(inputs, 0))
+        elif self.model.mesh is not None and isinstance(inputs, dict):
+            raise InputError(
+                f"{type(self.model).__name__} cannot go with {type(self.prior).__name__}: "
+                "a mesh needs a field on it"
+            )
+        elif (count := np.shape(self.model(inputs))[-1]) != len(self.data.y):
+            raise InputError(
+                f"the model gives {count} values, but there are {len(self.data.y)} observations"
+            )
+
+
+PriorFor = Callable[[Model], Parameterisation]
+"""Builds the config's parameterisation, on a model's mesh."""
+
+
+class ProblemSource:
+    """Data that make their own problems, because they calibrate the model or come in parts."""
+
+    def problems(self, prior_for: PriorFor) -> dict[str, Problem]:
+        """Return each part by the name of its subfolder, or the only one under an empty name."""
+        raise NotImplementedError

@@ -1,0 +1,137 @@
+"""Building a job's config into what its seeds need. Users' objects are adapted here."""
+
+import json
+import sys
+from contextlib import chdir
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from eki.base import InputError, adapted
+from eki.files.digests import digest
+from eki.forward.protocol import Model, as_model
+from eki.inversion.columns import Mapper
+from eki.inversion.kalman import KalmanStage, Method, checked_method
+from eki.inversion.randomness import random_streams
+from eki.inversion.stages import Stages
+from eki.parameterisations.protocol import Parameterisation
+from eki.problem import Problem, ProblemSource
+from eki.results.layout import seed_path
+from eki.runner.config.building import Builder
+from eki.runner.config.job import Job
+from eki.runner.config.schema import Config
+
+Built = tuple[dict[str, Problem], dict[str, str]]
+"""A config's problems by part, and the digests of its files. A sweep's jobs often share them."""
+
+
+@dataclass(frozen=True, eq=False)
+class SetUp:
+    """One problem of a job, and the method for it."""
+
+    job: Job
+    problem: Problem
+    method: Method
+    part: str = ""  # Its subfolder, if the job has several problems.
+
+    def path(self, seed: int) -> Path:
+        return seed_path(self.job.folder / self.part, seed)
+
+    def moved(self, folder: Path) -> "SetUp":
+        return replace(self, job=replace(self.job, folder=folder))
+
+    def stages(self, seed: int, mapper: Mapper = map) -> Stages:
+        initial, perturbations = random_streams(seed)
+        prior, data, method = self.problem.prior, self.problem.data, self.method
+        return [
+            KalmanStage(
+                lambda: prior.sample(method.members, initial), data, method, perturbations, mapper
+            )
+        ]
+
+    @property
+    def usual_iterations(self) -> int:
+        """A guess from the paper's runs: it only serves the estimates of disk and time."""
+        rho, rule = self.job.config["rho"], self.method.regulariser
+        guess = round(6 / (1 - rho)) if rho else rule.max_iterations or 14
+        return int(min(guess, self.method.cap, 500))
+
+    @property
+    def usual_runs(self) -> int:
+        return self.method.members * (self.usual_iterations + 1)
+
+
+Work = list[tuple[SetUp, int]]
+"""Seeds to run."""
+
+
+def build_set_ups(jobs: list[Job]) -> list[SetUp]:
+    """Build every job, so that any bad input is refused before any work."""
+    built: dict[str, Built] = {}
+    set_ups = []
+    for job in jobs:
+        try:
+            set_ups += _build(job, built)
+        except InputError:
+            # A stored run may have been moved away from its files, which may be here instead.
+            if job.base == Path.cwd():
+                raise
+            set_ups += _build(replace(job, base=Path.cwd()), built)
+    return set_ups
+
+
+def _build(job: Job, built: dict[str, Built]) -> list[SetUp]:
+    config = job.config
+    if not job.base.is_dir():
+        raise InputError(f"{job.base} does not exist")
+    if str(job.base) not in sys.path:
+        sys.path.append(str(job.base))  # For a _target_ in the user's own module.
+    key = json.dumps([str(job.base), *(config[k] for k in ("forward", "data", "parameterisation"))])
+    with chdir(job.base):
+        regulariser = Builder().build("regulariser", config["regulariser"])
+        if key not in built:
+            built[key] = _build_problems(config)
+        problems, contents = built[key]
+        job = replace(job, contents=contents)
+        return [
+            SetUp(job, problem, _build_method(config, regulariser, problem.prior), part)
+            for part, problem in problems.items()
+        ]
+
+
+def _build_method(config: Config, regulariser: object, prior: Parameterisation) -> Method:
+    known = {}
+    if moments := prior.moments():
+        known = {"prior_mean": moments[0], "prior_sd": np.sqrt(moments[1])}
+    update = Builder().build("update", config["update"], **known)
+    limits = config["max_iterations"], config["min_survivors"]
+    method = checked_method(regulariser, update, (config["J"], prior.size), *limits)
+    prior.check(config["J"])
+    return method
+
+
+def _build_problems(config: Config) -> Built:
+    builder = Builder()
+
+    def prior_for(model: Model) -> Parameterisation:
+        where = {}
+        if (mesh := model.mesh) is not None:
+            where = {"points": mesh.centroids, "wall_distance": mesh.wall_distance}
+        given = builder.build("parameterisation", config["parameterisation"], **where)
+        return adapted(given, Parameterisation, "parameterisation", "size sample __call__")
+
+    forward = builder.build("forward", config["forward"])
+    data = builder.build("data", config["data"], forward=forward)
+    if isinstance(data, ProblemSource):
+        problems = data.problems(prior_for)
+    else:
+        model = as_model(forward)
+        problems = {"": Problem(prior_for(model), model, data)}
+    for problem in problems.values():
+        trial = problem.prior.sample(1, np.random.default_rng(0))
+        if names := list(problem.prior.scalars(trial)):
+            order = digest(json.dumps(names).encode())
+            builder.contents["parameterisation (order of names)"] = order
+        problem.check(trial[0])
+    return problems, builder.contents

@@ -1,0 +1,126 @@
+"""The end of a command: the CSV files, the warnings, a small table and what to type next."""
+
+import logging
+import os
+import shlex
+import subprocess
+from pathlib import Path
+
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from eki.base import Array, counted, duration_text
+from eki.plots.kinds import report_of
+from eki.results.diagnostics import diagnose_all
+from eki.results.reader import Run
+from eki.results.search import FAILED_MEMBERS, find_runs
+from eki.results.summaries import MEASURES, parameter_rows, write_details, write_summary
+from eki.runner.config.set_ups import SetUp
+
+log = logging.getLogger("eki")
+
+_MOST_PARAMETERS_SHOWN = 20
+
+
+def command_line(*words: str) -> str:
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def sum_up(set_ups: list[SetUp], root: Path, seconds: float, worked: bool, advice: str) -> int:
+    """Return the exit status."""
+    by_folder = {
+        folder: [run for run in find_runs(folder)[0] if run.path.parent == folder / run.part]
+        for folder in dict.fromkeys(set_up.job.folder for set_up in set_ups)
+    }
+    for folder, runs in by_folder.items():
+        if worked or not _up_to_date(folder, runs):
+            _write_files(folder, runs)
+    everything = [run for runs in by_folder.values() for run in runs]
+    if root not in by_folder and (worked or not _up_to_date(root, everything)):
+        write_summary(root, find_runs(root)[0])
+
+    console = Console(highlight=False, width=None if Console().is_terminal else 200)
+    if not worked:
+        log.info("Nothing to do: every seed in %s has already finished.", root)
+    console.print(_table(by_folder, root))
+    if len(set_ups) == 1 and set_ups[0].problem.model.mesh is None:
+        console.print(_parameters(everything[0]))
+    for folder, runs in by_folder.items():
+        _warn("" if folder == root else f"{folder.relative_to(root)}, ", runs)
+    wanted = {set_up.job.folder: set_up.job.config["store"] for set_up in set_ups}
+    stores = [(run.config["store"], wanted[f]) for f, runs in by_folder.items() for run in runs]
+    if other := sum(stored != asked for stored, asked in stores):
+        log.info(
+            "%s finished earlier under other store settings, and kept them.", counted(other, "seed")
+        )
+    if worked:
+        log.info("Wrote %s in %s.", root, duration_text(seconds))
+    if any(run.status == "failed" for run in everything):
+        log.info("The run can go on once the model is fixed. %s", advice)
+        return 1
+    log.info("To plot it:\n  %s", command_line("eki-plot", str(root)))
+    return 0
+
+
+def _up_to_date(folder: Path, runs: list[Run]) -> bool:
+    """The summary is written last, so a kill may have come before it."""
+    summary = folder / "summary.csv"
+    finished = [run.path.stat().st_mtime for run in runs if run.status != "running"]
+    return summary.exists() and summary.stat().st_mtime >= max(finished, default=0)
+
+
+def _write_files(folder: Path, runs: list[Run]) -> None:
+    write_details(folder, runs)
+    report_of(runs[0]).write_files(folder, runs)
+    write_summary(folder, runs)
+
+
+def _table(by_folder: dict[Path, list[Run]], root: Path) -> Table:
+    titles = ("converged", "iterations", "error", "DM1", "DM2", "DM3", "noise level")
+    table = Table("", *titles, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table.columns[0].overflow = "fold"
+    for folder, runs in by_folder.items():
+        good = [run for run in runs if run.status == "converged"]
+        shown = good or runs
+        cells = [
+            _spread(np.array([run.iterations for run in shown]), ".2f" if len(shown) > 1 else ".0f")
+        ]
+        for name in MEASURES:
+            finals = np.array([getattr(run, name)[-1] for run in shown])
+            cells.append("-" if np.isnan(finals).all() else f"{np.nanmean(finals):.3g}")
+        label = runs[0].experiment if folder == root else str(folder.relative_to(root))
+        table.add_row(Text(label), f"{len(good)}/{len(runs)}", *cells, f"{runs[0].noise_level:.3g}")
+    return table
+
+
+def _spread(values: Array, style: str) -> str:
+    sd = f" +- {values.std(ddof=1):{style}}" if len(values) > 1 else ""
+    return f"{values.mean():{style}}{sd}"
+
+
+def _parameters(run: Run) -> Table | str:
+    titles = f"seed {run.seed}", "mean", "sd", "5%", "95%"
+    table = Table(*titles, box=box.SIMPLE_HEAD, pad_edge=False)
+    for row in list(parameter_rows(run))[:_MOST_PARAMETERS_SHOWN]:
+        table.add_row(Text(row["name"]), *(f"{row[k]:.4g}" for k in ("mean", "sd", "q05", "q95")))
+    return table if table.rows else ""
+
+
+def _warn(prefix: str, runs: list[Run]) -> None:
+    for run in runs:
+        where, failures = f"{prefix}seed {run.seed}", run.all_failures()
+        # The failures that ended a run are its last.
+        shown = [own for own in failures if run.status != "failed" or own[0] == failures[-1][0]]
+        first = "The first was member {1}: {2}".format(*shown[0]) if shown else ""
+        kept = run.path.parent / FAILED_MEMBERS / run.path.stem
+        first += f"\nThe failed members' files are in {kept}" if kept.exists() else ""
+        if run.status == "failed":
+            log.error("%s failed: %s. %s", where, run.message, first)
+        elif failures:
+            total = counted(len(failures), "model run")
+            log.warning("%s: %s failed; see failures.csv. %s", where, total, first)
+    for warning in diagnose_all(runs):
+        log.warning("%s%s", prefix, warning)

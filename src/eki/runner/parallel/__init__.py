@@ -1,0 +1,1 @@
+"""Sharing the work out: worker processes, executors and launchers."""

@@ -1,0 +1,1 @@
+"""One seed: running its members, recording them, and checkpoints."""

@@ -1,0 +1,57 @@
+"""What a seed's file says about its problem, so that the file stands alone."""
+
+import json
+import platform
+from functools import cache
+from importlib.metadata import version
+
+import numpy as np
+
+from eki.base import Array, Tree
+from eki.forward.mesh import as_mesh, stored_mesh
+from eki.problem import Problem
+from eki.runner.config.set_ups import SetUp
+
+_PACKAGES = ("eki", "numpy", "scipy", "numba", "scikit-fem", "pymetis", "h5py", "hydra-core")
+
+
+@cache
+def _versions(model: str | None) -> str:
+    found = {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES}
+    return json.dumps(found | ({"model": model} if model else {}))
+
+
+def attributes(set_up: SetUp, seed: int) -> Tree:
+    return {
+        "seed": seed,
+        "part": set_up.part,
+        "noise_level": np.sqrt(set_up.problem.data.noise.size),
+        "config": json.dumps(set_up.job.config),
+        "settings": json.dumps(set_up.job.settings | {"seed": seed}),
+        "versions": _versions(set_up.problem.model.version),
+    }
+
+
+def constants(problem: Problem, ensemble: Array) -> Tree:
+    model, data = problem.model, problem.data
+    noise_sd = np.full(len(data.y), np.nan)
+    noise_sd[data.seen] = data.noise.sd
+    groups = {
+        str(number): {"members": members, "inverse_factor": inverse_factor}
+        for number, (members, inverse_factor) in enumerate(data.noise.groups)
+    }
+    labels = {"wells": model.wells, "quantity": model.quantity, "unit": model.unit}
+    return {
+        "data": {
+            "y": data.y,
+            "noise_sd": noise_sd,
+            "noise_groups": groups or None,
+            "noise_projection": data.noise.projection,
+            "names": list(data.names) if data.names else None,
+            "truth": data.truth,
+            **data.extras,
+        },
+        "mesh": None if model.mesh is None else stored_mesh(as_mesh(model.mesh)) | labels,
+        "unknowns": ensemble.shape[1],
+        "scalar_names": list(problem.prior.scalars(ensemble[:1])) or None,
+    }

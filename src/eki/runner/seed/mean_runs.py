@@ -1,0 +1,45 @@
+"""The extra model runs for DM2, one for each iteration's mean member."""
+
+from pathlib import Path
+
+import numpy as np
+
+from eki.base import Array
+from eki.inversion.failures import ABSURD_MISFIT
+from eki.inversion.likelihood import Likelihood
+from eki.results.layout import History
+from eki.runner.seed.evaluators import Batch, Evaluator, Folder
+
+
+class MeanRuns:
+    """They wait, to share a batch with other members, and then fill in the history."""
+
+    def __init__(self, evaluate: Evaluator, data: Likelihood, history: History, failed: Path):
+        self._evaluate, self._data, self._history, self._failed = evaluate, data, history, failed
+        self.waiting: dict[int, Array] = {}
+
+    def run_beside(self, members: Array, folder: Folder) -> Batch:
+        """Run the members, with the waiting means if they would take up idle workers."""
+        if not (self.waiting and self._evaluate.idle_places):
+            return self._evaluate(members, folder)
+        return self._run(list(self.waiting), members, folder)
+
+    def run_before(self, iteration: int) -> None:
+        if due := [n for n in self.waiting if n < iteration]:
+            self._run(due, np.empty((0, len(self.waiting[due[0]]))), self._folder)
+
+    def _run(self, iterations: list[int], members: Array, folder: Folder) -> Batch:
+        count = len(members)
+        batch = self._evaluate(
+            np.vstack([members, *map(self.waiting.pop, iterations)]),
+            lambda row: folder(row) if row < count else self._folder(iterations[row - count]),
+        )
+        for n, row in zip(iterations, batch.outputs[count:], strict=True):
+            with np.errstate(over="ignore"):
+                dm2 = float(np.linalg.norm(self._data.residuals(row)))
+            sane = dm2 < np.sqrt(ABSURD_MISFIT) * max(self._history["dm3"][n], 1)
+            self._history["dm2"][n] = dm2 if sane else np.nan
+        return Batch(batch.outputs[:count], batch.reasons)
+
+    def _folder(self, iteration: int) -> Path:
+        return self._failed / f"iteration-{iteration}" / "mean"

@@ -1,0 +1,1 @@
+"""Users' models, a function or a program, with their inputs and outputs."""

@@ -1,0 +1,21 @@
+"""What a worker must take with it, however it ends: simulators and their scratch folders."""
+
+import shutil
+import threading
+from pathlib import Path
+
+from eki.simulators.process_groups import kill_group
+
+groups: set[int] = set()
+folders: set[Path] = set()
+starting = threading.Lock()
+"""Held while a simulator starts, so that none can slip in between the start and the record."""
+
+
+def clear_for_good() -> None:
+    """Kill and delete them all. No simulator can start afterwards."""
+    starting.acquire()
+    for group in list(groups):
+        kill_group(group)
+    for folder in list(folders):
+        shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,1 @@
+"""Real tanks: geometry, recordings, calibration, noise and pictures."""

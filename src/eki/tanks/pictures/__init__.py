@@ -1,0 +1,1 @@
+"""What a tank's results show. Like all plots, these work from results alone."""
