@@ -3,7 +3,7 @@ VENV ?= .venv
 STORE ?= first
 BIN := $(VENV)/bin
 
-.PHONY: run test lint check-wheel paper compare bench
+.PHONY: run test test-slow lint check-wheel paper compare bench
 
 run: $(VENV)/.has-run
 	folder=outputs/eit_smooth/$$(date +%Y-%m-%d_%H-%M-%S) && \
@@ -11,6 +11,9 @@ run: $(VENV)/.has-run
 
 test: $(VENV)/.has-test
 	$(BIN)/pytest -n auto --dist worksteal
+
+test-slow: $(VENV)/.has-test
+	$(BIN)/pytest -n auto --dist worksteal -m slow
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
