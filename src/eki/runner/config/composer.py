@@ -9,6 +9,7 @@ from typing import Any
 import yaml
 from hydra import version
 from hydra._internal.hydra import Hydra
+from hydra._internal.sources_registry import SourcesRegistry
 from hydra._internal.utils import create_config_search_path
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
@@ -18,6 +19,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from eki.base import InputError
+from eki.runner.config.as_typed import UsersFolder
 from eki.runner.config.built_in import BUILT_IN, EXAMPLES
 from eki.runner.config.explanations import explain
 from eki.runner.config.overrides import key_of, replacing_priors
@@ -39,8 +41,9 @@ class Composer:
         ]
         self._folders = [*own, BUILT_IN]
         search = create_config_search_path(f"file://{BUILT_IN}")
+        SourcesRegistry.instance().register(UsersFolder)
         for path in reversed(own):
-            search.prepend("user", f"file://{path}")
+            search.prepend("user", f"{UsersFolder.scheme()}://{path}")
         GlobalHydra.instance().clear()
         self.hydra = Hydra.create_main_hydra2(task_name="eki-run", config_search_path=search)
         self.config_name = config_name or "config"

@@ -9,6 +9,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
 from eki.base import InputError
+from eki.runner.config.as_typed import quoted_arguments
 
 _ALWAYS_PATHS = ("resume", "hydra.run.dir", "hydra.sweep.dir")
 
@@ -32,6 +33,9 @@ def tidied(override: str, multirun: bool) -> str:
         raise InputError(f"{override!r} is not of the form key=value; try eki-run --help")
     if key == "experiment":
         key, override = "+experiment", f"+{override}"
+    if equals and f"{key_of(key)}.".startswith("forward.command."):
+        value = quoted_arguments(value)
+        override = f"{key}={value}"
     if key_of(key) in _ALWAYS_PATHS and not value.startswith(("'", '"')):
         return f"{key}={quote(value)}"
     try:
