@@ -3,8 +3,10 @@ path: ???
 value_column: value
 sd_column: sd
 name_column: name
-noise_sd: null
+group_column: null  # by default, group: each group infers its own noise
+noise_sd: null  # a number, or a prior
 relative_noise: null
 covariance: null
+transform: null  # log: the noise acts on logarithms
 decimal: null  # point or comma, if the file leaves it in doubt
 encoding: null

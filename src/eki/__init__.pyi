@@ -1,3 +1,5 @@
+from .api import Inversion as Inversion
+from .api import invert as invert
 from .base import InputError as InputError
 from .data.observations import observations_from_file as observations_from_file
 from .data.synthetic import synthetic_data as synthetic_data
@@ -6,8 +8,6 @@ from .data.truths import SmoothTruth as SmoothTruth
 from .forward.darcy import Darcy as Darcy
 from .forward.eit.synthetic_disc import ElectrodeDisc as ElectrodeDisc
 from .forward.protocol import MemberFailure as MemberFailure
-from .inversion.api import Inversion as Inversion
-from .inversion.api import invert as invert
 from .inversion.iterate import Iterate as Iterate
 from .inversion.kalman import Result as Result
 from .inversion.regularisers.constant import Constant as Constant

@@ -1,5 +1,6 @@
 """The contracts of the two kinds of forward model: those in our own process, and simulators."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from eki.base import Array, InputError, Inputs, adapted, offers
@@ -46,6 +47,9 @@ class Simulator(Model):
     def simulate(self, inputs: Inputs) -> object:
         """Return outputs, in order or by name, or raise."""
         raise NotImplementedError
+
+    def expect(self, names: Sequence[str] | None) -> None:
+        """Learn the observations' names, before any run."""
 
     def check(self, inputs: Inputs) -> None:
         """Refuse a set-up before any run."""

@@ -1,7 +1,7 @@
 """The Kalman stage: the paper's iteration, with any step rule and update."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import fsum, isfinite
 
 import numpy as np
@@ -11,11 +11,13 @@ from eki.inversion.columns import Mapper, mean_member, recombined
 from eki.inversion.failures import fewest_survivors, find_failures, with_redrawn
 from eki.inversion.iterate import Iterate, Regulariser, Update, misfits_of
 from eki.inversion.likelihood import Likelihood
+from eki.inversion.posterior import Posterior, Verdict
 from eki.inversion.randomness import RandomState, generator_at, state_of
 from eki.inversion.recombination import Recombination
 from eki.inversion.regularisers.dmc import DMC
 from eki.inversion.stages import Round, Stage, State, Status
 from eki.inversion.updates.perturbed import Perturbed
+from eki.inversion.working_noise import even_normal, rescaled_time, working_noise
 
 _USUAL_CAP = 100
 
@@ -55,6 +57,7 @@ class KalmanState(State):
     steps: tuple[float, ...] = ()
     dm1: tuple[float, ...] = ()
     failures: tuple[int, ...] = ()
+    absorbed: Array | None = None  # With unknown noise: the sum of step / variance, by cell.
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +73,11 @@ class Result:
     failures: tuple[int, ...]  # (iterations + 1,) how many members failed
     status: Status
     message: str  # Why it stopped, unless it converged.
+    model_runs: int = 0  # In all stages.
+    verdict: Verdict = "unchecked"
+    doubts: tuple[str, ...] = ()  # Why it is doubtful, and what to try.
+    draws: Array | None = None  # (n, d) from the posterior, if it was refined
+    noise: dict[str, Array] = field(default_factory=dict)  # Draws of each unknown noise level.
 
     @property
     def iterations(self) -> int:
@@ -82,6 +90,8 @@ class Iteration(Round):
     result: Result
     misfits: Array  # (J,) NaN for failed members
     initial_sd: Array
+    levels: Array  # (J, unknown noise levels) normal scores
+    variances: Array | None  # The working noise of each cell, if the noise is unknown.
     step: float  # NaN if the stage has stopped
     weights: Recombination | None = None
 
@@ -93,6 +103,8 @@ class KalmanStage(Stage[KalmanState]):
     method: Method
     perturbations: np.random.Generator
     mapper: Mapper = map
+    side_runs: int = 0  # Model runs that the caller adds to each iteration.
+    hand_over: int | None = None  # The iteration at which a later stage takes over, at the latest.
 
     name, state_type = "kalman", KalmanState
 
@@ -109,6 +121,9 @@ class KalmanStage(Stage[KalmanState]):
     def ask(self, state: KalmanState) -> Array:
         return state.ensemble
 
+    def cost(self, state: KalmanState) -> int:
+        return len(state.ensemble) + self.side_runs
+
     def tell(self, state: KalmanState, outputs: Array) -> tuple[KalmanState, Iteration]:
         """Judge the waiting ensemble by its outputs, and move it if the stage goes on."""
         residuals = self.likelihood.residuals(outputs)
@@ -122,7 +137,15 @@ class KalmanStage(Stage[KalmanState]):
         mean = mean_member(survivors, self.mapper)
         shift = (mean - state.earlier_mean) / state.initial_sd
         movement = float(np.sqrt(np.mean(shift**2))) if state.steps else np.inf
-        iterate = Iterate(survivors, residuals, fsum(state.steps), state.dm1, movement)
+        time, levels, variances = fsum(state.steps), np.zeros((len(failed), 0)), None
+        if unknown := self.likelihood.unknown:
+            levels = even_normal(len(failed), unknown.size)
+            if len(survivors) > 1:
+                variances, levels[~failed] = working_noise(unknown, survivors, residuals)
+                residuals = residuals / np.sqrt(variances)[unknown.cell]
+                misfits[~failed] = misfits_of(residuals)
+                time = rescaled_time(state.absorbed, variances, unknown.counts)
+        iterate = Iterate(survivors, residuals, time, state.dm1, movement)
 
         status, message = self._judge(iterate)
         step = self.method.regulariser.step(iterate) if status == "running" else np.nan
@@ -140,6 +163,9 @@ class KalmanStage(Stage[KalmanState]):
             misfits=misfits,
             initial_sd=state.initial_sd,
             step=step,
+            levels=levels,
+            variances=variances,
+            posterior=Posterior(draws=survivors, levels=levels[~failed], drawn=~failed),
         )
         if status != "running":
             return state, told
@@ -152,6 +178,9 @@ class KalmanStage(Stage[KalmanState]):
         ensemble = with_redrawn(moved, failed, rng) if failed.any() else moved
         steps = (*state.steps, float(step))
         after = KalmanState(ensemble, state_of(rng), state.initial_sd, mean, steps, dm1, failures)
+        if variances is not None:
+            so_far_absorbed = 0 if state.absorbed is None else state.absorbed
+            after = replace(after, absorbed=so_far_absorbed + step / variances)
         return after, told
 
     def _judge(self, iterate: Iterate) -> tuple[Status, str]:
@@ -161,7 +190,7 @@ class KalmanStage(Stage[KalmanState]):
                 f"{method.members - iterate.n_members} of {method.members} members failed at "
                 f"iteration {iterate.iteration}, and at least {method.fewest} must survive"
             )
-        if method.regulariser.done(iterate):
+        if method.regulariser.done(iterate) or iterate.iteration == self.hand_over:
             return "converged", ""
         if (iterate.residuals == iterate.residuals[0]).all():
             return "stalled", (

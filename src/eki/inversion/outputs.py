@@ -2,11 +2,11 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from eki.base import Array, InputError, listing
+from eki.base import Array, InputError, listing, offers
 
 # One member may stop early and return too little. This many, all alike, are a wrong set-up.
 _ENOUGH_MISMATCHES = 4
@@ -16,13 +16,25 @@ class WrongOutputs(ValueError):
     """A model's outputs do not match the observations."""
 
 
-def checked_outputs(
+class Outputs(NamedTuple):
+    values: Array  # (count,) or (members, count), in the observations' order
+    spare: dict[str, Array]  # Named outputs that no observation has: forecasts.
+
+
+def matched_outputs(
     returned: Any, count: int, names: Sequence[str] | None = None, members: int | None = None
-) -> Array:
-    """Return a member's (count,) outputs, or (members, count). Named ones are matched by name."""
-    lead = () if members is None else (members,)
-    if hasattr(returned, "keys"):
-        returned = _by_name({str(key): returned[key] for key in returned.keys()}, names, lead)  # noqa: SIM118
+) -> Outputs:
+    """Return the outputs of a member, or of ``members``. Named ones are matched by name."""
+    lead, spare = () if members is None else (members,), {}
+    if offers(returned, "keys"):
+        columns = _columns({str(key): returned[key] for key in returned.keys()}, lead)  # noqa: SIM118
+        if missing := [name for name in names or () if name not in columns]:
+            raise WrongOutputs(
+                f"the model gives no output named {listing(map(repr, missing))}; "
+                f"it gives {listing(map(repr, columns))}"
+            )
+        returned = np.array([columns.pop(name) for name in names or list(columns)]).T
+        spare = {name: own for name, own in columns.items() if own.dtype.kind in "fiu"}
     if returned is None or np.iscomplexobj(returned):
         kind = "None" if returned is None else "complex numbers"
         raise WrongOutputs(f"the model returned {kind}, but must return {count} real numbers")
@@ -34,10 +46,10 @@ def checked_outputs(
         raise WrongOutputs(
             f"the model gives {values.shape[-1]} values, but there are {count} observations"
         )
-    return values
+    return Outputs(values, spare)
 
 
-def _by_name(outputs: Mapping[str, Any], names: Sequence[str] | None, lead: tuple[int, ...]) -> Any:
+def _columns(outputs: Mapping[str, object], lead: tuple[int, ...]) -> dict[str, Array]:
     """An output that is an array has the names x[0], x[1] and so on."""
     columns = {}
     for name, value in outputs.items():
@@ -47,12 +59,7 @@ def _by_name(outputs: Mapping[str, Any], names: Sequence[str] | None, lead: tupl
         else:
             entries = np.moveaxis(array.reshape(*array.shape[: len(lead)], -1), -1, 0)
             columns |= {f"{name}[{index}]": entry for index, entry in enumerate(entries)}
-    if missing := [name for name in names or () if name not in columns]:
-        raise WrongOutputs(
-            f"the model gives no output named {listing(map(repr, missing))}; "
-            f"it gives {listing(map(repr, columns))}"
-        )
-    return np.array([columns[name] for name in names or columns]).T
+    return columns
 
 
 class SetUpCheck:

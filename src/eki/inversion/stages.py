@@ -3,21 +3,24 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
+from math import inf
 from typing import Any, Generic, Literal, Self, TypeVar, get_origin
 
 import numpy as np
 
 from eki.base import Array, Mask, Tree
+from eki.inversion.posterior import Posterior
 
-Status = Literal["running", "converged", "max_iterations", "stalled", "failed"]
+Status = Literal["running", "converged", "max_iterations", "max_model_runs", "stalled", "failed"]
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """All that a stage carries between rounds: arrays, numbers, tuples of them, and JSON."""
+    """All that a stage carries between rounds: arrays, numbers, tuples, JSON and other states."""
 
     def tree(self) -> Tree:
-        return {k: json.dumps(v) if isinstance(v, dict) else v for k, v in vars(self).items()}
+        values = {k: json.dumps(v) if isinstance(v, dict) else v for k, v in vars(self).items()}
+        return {k: v.tree() if isinstance(v, State) else v for k, v in values.items()}
 
     @classmethod
     def from_tree(cls, tree: Tree) -> Self:
@@ -25,8 +28,10 @@ class State:
         for own in (own for own in fields(cls) if own.name in tree):
             if get_origin(own.type) is dict:
                 values[own.name] = json.loads(tree[own.name])
+            elif isinstance(own.type, type) and issubclass(own.type, State):
+                values[own.name] = own.type.from_tree(tree[own.name])
             elif get_origin(own.type) is tuple:
-                values[own.name] = tuple(tree[own.name].tolist())
+                values[own.name] = tuple(np.asarray(tree[own.name]).tolist())
             elif isinstance(tree[own.name], np.generic):
                 values[own.name] = tree[own.name].item()
         return cls(**values)
@@ -40,6 +45,7 @@ class Round:
     status: Status = "running"  # A stage that has converged hands over to the next.
     message: str = ""  # Why it stopped, unless it converged.
     progress: str = ""  # A few words for the screen.
+    posterior: Posterior | None = None  # The best answer so far, if this round gives one.
     findings: Tree = field(default_factory=dict)  # What to store, if this is its last round.
 
 
@@ -67,6 +73,10 @@ class Stage(Generic[S]):
         """Return the (J, d) members to run next."""
         raise NotImplementedError
 
+    def cost(self, state: S) -> int:
+        """Return the model runs that the next round takes."""
+        return len(self.ask(state))
+
     def tell(self, state: S, outputs: Array) -> tuple[S, Round]:
         """Take their (J, M) outputs, with a row of NaN for each that failed."""
         raise NotImplementedError
@@ -88,8 +98,10 @@ class Position:
 class Driver:
     """The command line, ``invert``, ask/tell and resuming all drive this one loop."""
 
-    def __init__(self, stages: Stages, position: Position | None = None) -> None:
-        self.stages = stages
+    def __init__(
+        self, stages: Stages, position: Position | None = None, max_model_runs: int | None = None
+    ) -> None:
+        self.stages, self._cap = stages, max_model_runs
         self.position = position or Position(tuple(stage.start() for stage in stages))
         self.status: Status = "running"
         self.message = ""
@@ -101,17 +113,25 @@ class Driver:
     def ask(self) -> Array:
         return self.stage.ask(self.position.states[self.position.stage])
 
-    def tell(self, outputs: Array) -> Round:
+    def tell(self, outputs: Array, repeats: int = 0) -> Round:
+        """``repeats`` counts the model runs that were further tries."""
         now, members = self.position, self.ask()
         states = list(now.states)
         states[now.stage], told = self.stage.tell(states[now.stage], outputs)
         for later in range(now.stage + 1, len(states)):
             states[later] = self.stages[later].overhear(states[later], members, outputs)
-        after = replace(now, round=now.round + 1, model_runs=now.model_runs + len(members))
+        runs = now.model_runs + self.stage.cost(now.states[now.stage]) + repeats
+        after = replace(now, round=now.round + 1, model_runs=runs)
         if told.status == "converged" and (following := now.stage + 1) < len(states):
             states[following] = self.stages[following].take_over(states[following])
             after = replace(after, stage=following, round=0)
         else:
             self.status, self.message = told.status, told.message
         self.position = replace(after, states=tuple(states))
+        if self.status == "running" and runs + self.stage.cost(states[after.stage]) > (
+            self._cap or inf
+        ):
+            self.status = "max_model_runs"
+            self.message = f"its next round would pass max_model_runs={self._cap}"
+            return replace(told, status=self.status, message=self.message)
         return told

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from eki.base import Array, InputError, as_floats, require_count
-from eki.parameterisations.protocol import Parameterisation
+from eki.parameterisations.protocol import Marginal, Parameterisation
 
 
 class Block(Parameterisation):
     """``size`` unknowns with a standard normal prior, which stand for themselves."""
+
+    is_normal = True
 
     def __init__(self, size: int) -> None:
         self.size = size
@@ -40,6 +42,7 @@ class Blocks(Block):
     def __init__(self, parts: Mapping[str, Block]) -> None:
         super().__init__(sum(part.size for part in parts.values()))
         self._parts = dict(parts)
+        self.is_normal = all(part.is_normal for part in parts.values())
 
     def __call__(self, ensemble: Array) -> Any:
         return self._values(ensemble)
@@ -53,6 +56,13 @@ class Blocks(Block):
             _join(name, inner): values
             for name, part, columns in self._split(ensemble)
             for inner, values in part.scalars(columns).items()
+        }
+
+    def marginals(self, ensemble: Array) -> dict[str, Marginal]:
+        return {
+            _join(name, inner): marginal
+            for name, part, columns in self._split(ensemble)
+            for inner, marginal in part.marginals(columns).items()
         }
 
     def _values(self, ensemble: Array) -> dict[str, Any]:

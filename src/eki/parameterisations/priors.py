@@ -41,6 +41,8 @@ class Priors(Blocks):
     {'rate': 2.0, 'steps': 10}
     """
 
+    is_named = True
+
     def __init__(self, priors: Mapping[str, Any], *, initial_ensemble: Path | None = None) -> None:
         for name in priors:
             require(

@@ -1,14 +1,26 @@
 """The contract of a parameterisation."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from eki.base import Array, Inputs, Tree
+
+
+class Marginal(NamedTuple):
+    """One inferred scalar, as its own prior sees it."""
+
+    scores: Array  # (J,) standard normal under the prior
+    low: float
+    high: float
 
 
 class Parameterisation:
     """The prior of the vectors that are updated, and their map to a forward model's input."""
 
     size: int
+    is_normal = False  # Whether the prior of these vectors is exactly N(0, I).
+    is_named = False  # Whether they are a user's named parameters.
 
     def sample(self, members: int, seed: np.random.Generator, /) -> Array:
         """Draw a (members, size) ensemble from the prior."""
@@ -20,6 +32,10 @@ class Parameterisation:
 
     def scalars(self, ensemble: Array) -> dict[str, Array]:
         """Return each inferred scalar, (J,) in physical units, by name."""
+        return {}
+
+    def marginals(self, ensemble: Array) -> dict[str, Marginal]:
+        """Return those of the scalars that keep to a prior of their own."""
         return {}
 
     def fields(self, ensemble: Array) -> dict[str, Array]:

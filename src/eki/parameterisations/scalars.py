@@ -8,6 +8,7 @@ import numpy as np
 from eki.base import ArgumentError, Array, is_number, require, require_count, under
 from eki.parameterisations.blocks import Block
 from eki.parameterisations.distributions import Distribution, from_scipy, named_distribution
+from eki.parameterisations.protocol import Marginal
 
 NumberOrPrior = Any
 """A number, a mapping such as ``{"distribution": "uniform", "low": 0, "high": 1}``, or a frozen
@@ -43,6 +44,14 @@ class Inferred(Block):
     def scalars(self, ensemble: Array) -> dict[str, Array]:
         return dict(zip(self.names(), self._physical(ensemble).T, strict=True))
 
+    def marginals(self, ensemble: Array) -> dict[str, Marginal]:
+        if not self.is_normal:
+            return {}
+        low, high, _ = np.broadcast_arrays(
+            self.distribution.low, self.distribution.high, ensemble[0]
+        )
+        return dict(zip(self.names(), map(Marginal, ensemble.T, low, high), strict=True))
+
     def names(self) -> list[str]:
         """What follows the block's own name, for each column."""
         return [f"[{index}]" for index in range(self.size)] if self._vector else [""]
@@ -58,6 +67,8 @@ class Inferred(Block):
 
 class InferredLogarithm(Inferred):
     """Drawn from the prior and updated as a logarithm: it stays positive, but may leave it."""
+
+    is_normal = False
 
     def moments(self) -> tuple[Array, Array]:
         nodes, weights = np.polynomial.hermite_e.hermegauss(100)

@@ -1,13 +1,13 @@
 """The exact state from which a seed continues."""
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from eki.base import Array, Tree
+from eki.base import Tree
 from eki.inversion.stages import Position, Stages
+from eki.results.batch import Batch
 from eki.results.layout import CHECKPOINT, partial_folder, pieces, read_tree, reading
 
 
@@ -16,8 +16,7 @@ class Saved:
     """A round's outputs, before its stage has seen them. Resuming replays from here."""
 
     position: Position
-    outputs: Array
-    reasons: dict[int, str]  # Why members failed.
+    batch: Batch
     unsettled: list[int]  # Members to run again, because their failures ended the run.
     recorded: Tree  # Of the earlier rounds.
     seconds: float
@@ -27,8 +26,7 @@ class Saved:
         states = {str(k): state.tree() for k, state in enumerate(self.position.states)}
         return {
             "position": vars(self.position) | {"states": states},
-            "outputs": self.outputs,
-            "reasons": json.dumps(self.reasons),
+            **self.batch.tree(),
             "unsettled": np.array(self.unsettled, dtype=int),
             **self.recorded,
         }
@@ -46,8 +44,7 @@ def read_checkpoint(path: Path, stages: Stages) -> Saved | None:
             states = tuple(s.state_type.from_tree(stored[str(k)]) for k, s in enumerate(stages))
             return Saved(
                 Position(states, **{name: int(count) for name, count in position.items()}),
-                tree.pop("outputs"),
-                {int(member): reason for member, reason in json.loads(tree.pop("reasons")).items()},
+                Batch.from_tree(tree),
                 tree.pop("unsettled").tolist(),
                 tree,
                 float(file.attrs["seconds"]),

@@ -1,29 +1,68 @@
 """Plain warnings about a run whose result should not be taken at face value."""
 
+import re
+
 import numpy as np
 
 from eki.base import listing
 from eki.inversion.outputs import poor_fit
+from eki.inversion.posterior import Verdict
 from eki.results.reader import Run
 
 QUANTILES = (0, 0.05, 0.5, 0.95, 1)
 """Of each output over the members, stored as ``predictions`` for the first and last iteration."""
 
+_MEANINGS: dict[Verdict, str] = {
+    "doubtful": "",
+    "unchecked": "The spread is the Kalman ensemble's own, which is only a guide.",
+    "checked": "The real model confirmed the draws.",
+}
+
 
 def diagnose_all(runs: list[Run]) -> list[str]:
     """Thirty seeds often share a fault, so each kind is told once, with the seeds that have it."""
     warnings = [
-        f"seed {run.seed} did not converge ({run.status}): {run.message}."
+        f"{_which([run])} did not converge ({run.status}): {run.message}."
         for run in runs
-        if run.status in ("stalled", "max_iterations")
+        if run.status in ("stalled", "max_iterations", "max_model_runs")
     ]
     if len({run.versions.get("model") for run in runs}) > 1:
         warnings.append("the model's files were changed between these seeds.")
-    ended = [run for run in runs if run.status not in ("running", "failed")]
-    for check, checked in (_outside_the_prior, runs), (_poor_fit, ended), (_collapsed, ended):
-        if found := {run.seed: warning for run in checked if (warning := check(run))}:
-            warnings.append(f"seed{'s' * (len(found) > 1)} {listing(found)}: {found[min(found)]}")
-    return warnings
+    unchecked = [run for run in runs if run.verdict != "checked"]
+    ended = [run for run in runs if run.status not in ("running", "failed") and not run.refined]
+    for check, checked in (_outside_the_prior, unchecked), (_poor_fit, ended), (_collapsed, ended):
+        if found := {run: warning for run in checked if (warning := check(run))}:
+            warnings.append(f"{_which(list(found))}: {next(iter(found.values()))}")
+    # A run that was cut short has not had the chance to learn about its parameters.
+    return warnings + _once_each({run: run.warnings for run in runs if run.status == "converged"})
+
+
+def verdicts(runs: list[Run]) -> list[tuple[Verdict, str]]:
+    """Return a paragraph for each verdict that these seeds have, with the worst first."""
+    found = []
+    for verdict, meaning in _MEANINGS.items():
+        if own := [run for run in runs if run.verdict == verdict]:
+            whose = f" ({_which(own)})" * (len(own) < len(runs))
+            doubts = _once_each({run: run.doubts for run in own}, named=len(own) > 1)
+            why = own[0].read("unrefined") if verdict == "unchecked" else None
+            words = [f"Verdict{whose}: {verdict}.", meaning, *filter(None, [why]), *doubts]
+            found.append((verdict, " ".join(filter(None, words))))
+    return found
+
+
+def _once_each(sentences: dict[Run, list[str]], named: bool = True) -> list[str]:
+    """Sentences that differ only in their figures are of one kind."""
+    kinds: dict[str, dict[Run, str]] = {}
+    for run, own in sentences.items():
+        for sentence in own:
+            kinds.setdefault(re.sub(r"(?<![\w\[])\d[\d.e+-]*", "", sentence), {})[run] = sentence
+    return [f"{_which(list(own))}: " * named + next(iter(own.values())) for own in kinds.values()]
+
+
+def _which(runs: list[Run]) -> str:
+    if any(run.part for run in runs):
+        return listing(dict.fromkeys(run.part for run in runs))
+    return f"seed{'s' * (len(runs) > 1)} {listing(run.seed for run in runs)}"
 
 
 def _outside_the_prior(run: Run) -> str:
@@ -31,7 +70,7 @@ def _outside_the_prior(run: Run) -> str:
         return ""
     low, high = predictions[0], predictions[-1]
     # A finite ensemble misses the tails, so a margin of its own range is allowed too.
-    margin = 4 * run.noise_sd + (high - low) / 4
+    margin = 4 * run.noise_sd * (run.y if run.read("data/logarithmic") else 1) + (high - low) / 4
     outside = np.flatnonzero((run.y < low - margin) | (run.y > high + margin))
     if not outside.size:
         return ""

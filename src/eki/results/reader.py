@@ -8,8 +8,20 @@ from typing import Any
 import numpy as np
 
 from eki.base import Array, InputError, Tree
+from eki.inversion.posterior import Verdict
 from eki.inversion.recombination import Recombination
 from eki.results.layout import HISTORY, first_iteration, pieces, read_tree, reading
+
+_REMEDIES = {
+    "failed": "Mend the model, or narrow the priors to where it works, and resume",
+    "max_iterations": "Resume with a higher max_iterations",
+    "max_model_runs": "Resume with a higher max_model_runs",
+    "stalled": "Check that the parameters reach the model, or raise J",
+}
+
+
+def _stopped(status: str, message: str) -> str:
+    return f"The run stopped early: {message}. {_REMEDIES[status]}."
 
 
 class Run:
@@ -38,6 +50,25 @@ class Run:
             self.part: str = attributes.get("part", "")
             self.rho: float | None = self.config["rho"]
             history: dict[str, Array] = {name: file["history"][name][()] for name in HISTORY}
+            found = file.get("posterior", {}) if finished else {}
+            told = {
+                key: read_tree(found[key])
+                for key in ("verdict", "doubts", "warnings")
+                if key in found
+            }
+            self.refined: bool = "members" in found
+            counted = attributes.get("model_runs")
+        self.verdict: Verdict = told.get("verdict", "unchecked")
+        self.doubts: list[str] = told.get("doubts", [])
+        self.warnings: list[str] = told.get("warnings", [])
+        if self.status not in ("converged", "running"):
+            self.verdict, self.doubts = (
+                "doubtful",
+                [_stopped(self.status, self.message), *self.doubts],
+            )
+        # Format 1, and a seed in progress, have no count of their own.
+        usual = (self.J + self.config["dm2"]) * (self.iterations + 1)
+        self.model_runs = int(usual if counted is None else counted)
         self.alpha = history["alpha"][: self.iterations]
         self.dm1, self.dm2, self.dm3 = history["dm1"], history["dm2"], history["dm3"]
         self.error, self.spread = history["error"], history["spread"]
@@ -55,8 +86,9 @@ class Run:
 
     @cached_property
     def noise_sd(self) -> Array:
-        """(M,), and NaN for a missing observation."""
-        return np.asarray(self.read("data/noise_sd"))
+        """(M,), and NaN for a missing observation. Unknown noise is at its posterior median."""
+        inferred = self.read("posterior/noise_sd")
+        return np.asarray(self.read("data/noise_sd") if inferred is None else inferred)
 
     def ensemble(self, n: int = -1) -> Array:
         """Return the (J, d) members, in the space that is updated."""
@@ -95,6 +127,12 @@ class Run:
             return {}
         values = self._required("scalars", n)[np.isfinite(self.misfits(n))]
         return dict(zip(names, values.T, strict=True))
+
+    def draws(self) -> dict[str, Array]:
+        """Return each scalar's refined draws or, if there are none, its last ensemble."""
+        if not self.refined or not (names := self.read("scalar_names")):
+            return self.scalars()
+        return dict(zip(names, self.read("posterior/scalars").T, strict=True))
 
     def failures(self, n: int = -1) -> dict[int, str]:
         """Return the reason for each member that failed."""

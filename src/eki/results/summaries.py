@@ -21,29 +21,59 @@ def write_summary(folder: Path, runs: Sequence[Run]) -> None:
         | {name: float(getattr(run, name)[-1]) for name in MEASURES}
         | {"seconds": round(run.seconds, 3), "noise_level": run.noise_level}
         | {"update": run.settings["update"], "file": run.path.relative_to(folder).as_posix()}
+        | {"verdict": run.verdict, "model_runs": run.model_runs, "doubts": " ".join(run.doubts)}
         for run in runs
     ]
     write_csv(folder / "summary.csv", list(rows[0]), rows)
 
 
 def write_details(folder: Path, runs: Sequence[Run]) -> None:
-    """Write ``parameters.csv`` and ``failures.csv``, if they would have rows."""
+    """Write the other CSV files, if they would have rows."""
     parameters = [row for run in runs for row in parameter_rows(run)]
+    draws = [row for run in runs for row in _draw_rows(run)]
+    predictions = [row for run in runs for row in prediction_rows(run)]
     failures = [
-        {"seed": run.seed, "iteration": when, "member": member, "reason": reason}
+        {"seed": run.seed, "iteration": when, "member": member, "reason": reason} | _part(run)
         for run in runs
         for when, member, reason in run.all_failures()
     ]
-    for name, rows in ("parameters.csv", parameters), ("failures.csv", failures):
+    tables = {"parameters": parameters, "draws": draws, "predictions": predictions}
+    for name, rows in (tables | {"failures": failures}).items():
         if rows:
-            write_csv(folder / name, list(rows[0]), rows)
-        else:
-            (folder / name).unlink(missing_ok=True)
+            write_csv(folder / f"{name}.csv", list(rows[0]), rows)
+        elif name in ("parameters", "failures"):  # In a folder from 1.0.0, the others are not ours.
+            (folder / f"{name}.csv").unlink(missing_ok=True)
+
+
+def _part(run: Run) -> dict[str, str]:
+    return {"part": run.part} if run.part else {}
+
+
+def _draw_rows(run: Run) -> Iterator[dict[str, Any]]:
+    draws = run.draws() if run.refined else {}
+    # A parameter keeps its name, even if that is one of ours.
+    seed, draw = (f"{name}_number" if name in draws else name for name in ("seed", "draw"))
+    for number, values in enumerate(np.transpose(list(draws.values())).tolist(), start=1):
+        yield {seed: run.seed, draw: number} | dict(zip(draws, values, strict=True))
+
+
+def prediction_rows(run: Run) -> Iterator[dict[str, Any]]:
+    """Describe each of the model's outputs, without noise: those observed, and then the rest."""
+    if run.status == "failed" or (found := run.read("posterior/predictions")) is None:
+        return
+    names = [*(run.read("data/names") or range(1, len(run.y) + 1)), *found["forecasts"]]
+    data = np.pad(
+        [run.y, run.noise_sd], ((0, 0), (0, len(names) - len(run.y))), constant_values=np.nan
+    )
+    columns = np.array([data[0], found["mean"], found["sd"], *found["quantiles"][1:-1], data[1]])
+    titles = "observed", "mean", "sd", "q05", "q50", "q95", "noise_sd"
+    for name, numbers in zip(names, columns.T.tolist(), strict=True):
+        yield {"seed": run.seed, "name": name} | dict(zip(titles, numbers, strict=True))
 
 
 def parameter_rows(run: Run) -> Iterator[dict[str, Any]]:
-    """Describe each scalar's final ensemble, in physical units."""
-    if run.status == "failed" or not (scalars := run.scalars()):
+    """Describe each scalar's draws, or else its final ensemble, in physical units."""
+    if run.status == "failed" or not (scalars := run.draws()):
         return
     values = np.array(list(scalars.values()))
     with np.errstate(over="ignore", invalid="ignore"):
@@ -51,4 +81,10 @@ def parameter_rows(run: Run) -> Iterator[dict[str, Any]]:
         columns += list(np.quantile(values, list(_QUANTILES.values()), axis=1))
     for name, numbers in zip(scalars, np.transpose(columns).tolist(), strict=True):
         described = dict(zip(["mean", "sd", *_QUANTILES], numbers, strict=True))
-        yield {"seed": run.seed, "name": name, **described, "status": run.status}
+        yield {
+            "seed": run.seed,
+            "name": name,
+            **described,
+            "status": run.status,
+            "verdict": run.verdict,
+        } | _part(run)

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import re
 import sys
 from argparse import Namespace
 
@@ -31,6 +32,7 @@ Keys:
 Flags:
   -m, --multirun    sweep over comma-separated values
   --dry-run         check the settings and say how much disk they need
+  --trial           run your model once, and show what was written and read
   --cfg job         show every key of the composed config
   --version         show the version
   --hydra-help      Hydra's own flags, such as tab completion
@@ -55,8 +57,9 @@ def _arguments() -> Namespace:
     parser = get_args_parser()
     parser.prog = "eki-run"
     parser.add_argument("--dry-run", action="store_true", help="Check the settings, and stop")
+    parser.add_argument("--trial", action="store_true", help="Run the model once, and show it")
     # Intermixed parsing would otherwise format the usage, which loads every Hydra plugin.
-    parser.usage = "eki-run [-m] [--dry-run] [--cfg job] [key=value ...]"
+    parser.usage = "eki-run [-m] [--dry-run] [--trial] [--cfg job] [key=value ...]"
     return parser.parse_intermixed_args(namespace=Namespace(parser=parser))
 
 
@@ -71,7 +74,9 @@ def _dispatch(arguments: Namespace) -> int:
     hydra, name = composer.hydra, composer.config_name
     if arguments.shell_completion:
         # Hydra parses the line again, and would print its usage for a flag that it does not know.
-        line = os.environ["COMP_LINE"] = os.environ.get("COMP_LINE", "").replace(" --dry-run ", " ")
+        line = os.environ["COMP_LINE"] = re.sub(
+            " --(dry-run|trial)(?= )", "", os.environ.get("COMP_LINE", "")
+        )
         if not line.rpartition(" ")[2].startswith("-"):
             hydra.shell_completion(name, arguments.overrides)
         return 0
@@ -105,6 +110,12 @@ def _dispatch(arguments: Namespace) -> int:
         if resuming
         else plan_runs(composer, overrides, arguments.multirun)
     )
+    if arguments.trial:
+        from eki.runner.config.set_ups import build_set_ups
+        from eki.runner.trial import trial  # type: ignore[import-untyped,unused-ignore]
+
+        gc.enable()
+        return int(trial(build_set_ups(plan.jobs), plan.root))
     from eki.runner.command import execute
 
     return execute(plan, composer, arguments.dry_run)

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from itertools import count
+from math import inf
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -25,7 +26,16 @@ from eki.runner.resources import nearest_existing
 log = logging.getLogger("eki")
 
 _LOCK = ".lock"
-_OUR_NAMES = ("seed-*", "summary.csv", "parameters.csv", "failures.csv", "reconstruction.*")
+_OUR_NAMES = (
+    "seed-*",
+    "summary.csv",
+    "parameters.csv",
+    "failures.csv",
+    "reconstruction.*",
+    "draws.csv",
+    "predictions.csv",
+    "objects.csv",
+)
 
 
 def with_known_folders(set_ups: list[SetUp], root: Path) -> list[SetUp]:
@@ -74,7 +84,13 @@ def seeds_left(set_up: SetUp) -> list[int]:
         except InputError as error:
             raise InputError(f"{error}. Move it away to run that seed again") from None
         require_same(run.settings, job.settings | {"seed": seed}, path)
-        if run.status == "failed" or (run.status == "max_iterations" and run.iterations < cap):
+        has_room = {
+            "failed": True,
+            "max_iterations": run.iterations < cap,
+            "max_model_runs": (set_up.max_model_runs or inf)
+            > (run.config.get("max_model_runs") or 0),
+        }
+        if has_room.get(run.status):
             left.append(seed)
     return left
 

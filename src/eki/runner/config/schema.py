@@ -15,6 +15,7 @@ EXECUTION_KEYS = (
     "workers",
     "executor",
     "max_iterations",
+    "max_model_runs",
     "min_survivors",
     "dm2",
     "store",
@@ -44,6 +45,7 @@ class Schema:
     seed: int = 0
     rho: float | None = None
     max_iterations: int | None = None
+    max_model_runs: int | None = None
     min_survivors: float = 0.5
     dm2: bool = True
     workers: int | None = None
@@ -65,6 +67,8 @@ def check_ranges(config: Config) -> None:
         require_fraction(rho=config["rho"])
     if config["max_iterations"] is not None:
         require_count("max_iterations", config["max_iterations"], least=0)
+    if config["max_model_runs"] is not None:
+        require_count("max_model_runs", config["max_model_runs"], least=config["J"] + config["dm2"])
     if config["workers"] is not None:
         require_count("workers", config["workers"], most=1024)
     share = config["min_survivors"]

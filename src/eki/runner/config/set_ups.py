@@ -35,6 +35,11 @@ class SetUp:
     method: Method
     part: str = ""  # Its subfolder, if the job has several problems.
 
+    @property
+    def max_model_runs(self) -> int | None:
+        cap: int | None = self.job.config.get("max_model_runs")
+        return cap
+
     def path(self, seed: int) -> Path:
         return seed_path(self.job.folder / self.part, seed)
 
@@ -46,7 +51,12 @@ class SetUp:
         prior, data, method = self.problem.prior, self.problem.data, self.method
         return [
             KalmanStage(
-                lambda: prior.sample(method.members, initial), data, method, perturbations, mapper
+                lambda: prior.sample(method.members, initial),
+                data,
+                method,
+                perturbations,
+                mapper,
+                side_runs=self.job.config["dm2"],
             )
         ]
 

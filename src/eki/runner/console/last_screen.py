@@ -14,7 +14,7 @@ from rich.text import Text
 
 from eki.base import Array, counted, duration_text
 from eki.plots.kinds import report_of
-from eki.results.diagnostics import diagnose_all
+from eki.results.diagnostics import diagnose_all, verdicts
 from eki.results.reader import Run
 from eki.results.search import FAILED_MEMBERS, find_runs
 from eki.results.summaries import MEASURES, parameter_rows, write_details, write_summary
@@ -50,6 +50,10 @@ def sum_up(set_ups: list[SetUp], root: Path, seconds: float, worked: bool, advic
         console.print(_parameters(everything[0]))
     for folder, runs in by_folder.items():
         _warn("" if folder == root else f"{folder.relative_to(root)}, ", runs)
+        for verdict, text in verdicts(runs):
+            # Thirty lines for a sweep of the paper's would bury its table.
+            if verdict != "unchecked" or len(by_folder) == 1:
+                log.info("%s%s", "" if folder == root else f"{folder.relative_to(root)}: ", text)
     wanted = {set_up.job.folder: set_up.job.config["store"] for set_up in set_ups}
     stores = [(run.config["store"], wanted[f]) for f, runs in by_folder.items() for run in runs]
     if other := sum(stored != asked for stored, asked in stores):

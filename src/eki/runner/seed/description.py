@@ -40,6 +40,7 @@ def constants(problem: Problem, ensemble: Array) -> Tree:
         str(number): {"members": members, "inverse_factor": inverse_factor}
         for number, (members, inverse_factor) in enumerate(data.noise.groups)
     }
+    levels = data.unknown.size if data.unknown else 0
     labels = {"wells": model.wells, "quantity": model.quantity, "unit": model.unit}
     return {
         "data": {
@@ -48,10 +49,11 @@ def constants(problem: Problem, ensemble: Array) -> Tree:
             "noise_groups": groups or None,
             "noise_projection": data.noise.projection,
             "names": list(data.names) if data.names else None,
+            "logarithmic": data.logarithmic or None,
             "truth": data.truth,
             **data.extras,
         },
         "mesh": None if model.mesh is None else stored_mesh(as_mesh(model.mesh)) | labels,
         "unknowns": ensemble.shape[1],
-        "scalar_names": list(problem.prior.scalars(ensemble[:1])) or None,
+        "scalar_names": list(problem.scalars(ensemble[:1], np.zeros((1, levels)))) or None,
     }

@@ -1,28 +1,25 @@
 """Running the model for an ensemble: on threads here, or in an executor's processes."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from eki.base import Array
 from eki.inversion.columns import Mapper
-from eki.inversion.outputs import SetUpCheck
+from eki.inversion.outputs import Outputs, SetUpCheck
 from eki.problem import Problem
+from eki.results.batch import Batch
 from eki.runner.parallel.protocol import Executor, WorkerLost
 from eki.runner.seed.member_log import MemberLog
 from eki.runner.seed.member_runs import CHUNK, Failure, Simulation
 
 Folder = Callable[[int], Path]
 """Where the files of the member in a given row go, if it fails."""
-
-
-class Batch(NamedTuple):
-    outputs: Array  # (J, M), with a row of NaN for each failure
-    reasons: dict[int, str]  # By row, where they are known.
 
 
 class Evaluator(Protocol):
@@ -43,7 +40,7 @@ class ThreadedEvaluator:
 
     def __call__(self, members: Array, folder: Folder) -> Batch:
         chunks = [members[start : start + CHUNK] for start in range(0, len(members), CHUNK)]
-        return Batch(np.concatenate(list(self.mapper(self.problem, chunks))), {})
+        return Batch(np.concatenate(list(self.mapper(self.problem, chunks))))
 
 
 class ExecutorEvaluator:
@@ -64,19 +61,16 @@ class ExecutorEvaluator:
         self._model, self._count = problem.model, len(problem.data.y)
 
     def __call__(self, members: Array, folder: Folder) -> Batch:
-        outputs = np.full((len(members), self._count), np.nan)
-        reasons: dict[int, str] = {}
-        size = self._simulation.batch
+        found = {j: known for j, member in enumerate(members) if (known := self._log.find(member))}
+        for known in found.values():
+            self._set_up.saw_outputs(known.values)
+        reasons = {j: "not run" for j in range(len(members)) if j not in found}
+        size, repeats = self._simulation.batch, 0
         batches = [list(range(len(members))[i : i + size]) for i in range(0, len(members), size)]
-        for j, member in enumerate(members):
-            if (known := self._log.find(member)) is not None:
-                outputs[j] = known
-                self._set_up.saw_outputs(known)
-            else:
-                reasons[j] = "not run"
         batches = [batch for batch in batches if any(j in reasons for j in batch)]
         # A batch may fail for one member's sake, so its members then get a try of their own.
         for attempt in range(1 + self._model.retries + (size > 1)):
+            repeats += len(batches) if attempt else 0
             tasks = [(members[batch], folder(batch[0])) for batch in batches]
             results = self._executor.map(self._simulation, tasks, self._model.deadline)
             with closing(results):
@@ -89,12 +83,23 @@ class ExecutorEvaluator:
                             if row.mismatch:
                                 self._set_up.saw_mismatch(row.reason)
                         else:
-                            outputs[j] = row
+                            found[j] = row
                             reasons.pop(j, None)
-                            self._set_up.saw_outputs(row)
+                            self._set_up.saw_outputs(row.values)
                             self._log.add(members[j], row)
                     if attempt == 0:
                         self._on_member(len(members) * finished / len(tasks))
             if not (batches := [[j] for j in sorted(reasons)]):
                 break
-        return Batch(outputs, reasons)
+        return self._gathered(len(members), found, reasons, repeats)
+
+    def _gathered(
+        self, count: int, found: dict[int, Outputs], reasons: dict[int, str], repeats: int
+    ) -> Batch:
+        outputs = np.full((count, self._count), np.nan)
+        forecasts: dict[str, Array] = defaultdict(lambda: np.full(count, np.nan))
+        for j in sorted(found):
+            outputs[j] = found[j].values
+            for name, value in found[j].spare.items():
+                forecasts[name][j] = value
+        return Batch(outputs, dict(sorted(reasons.items())), dict(forecasts), repeats)

@@ -7,8 +7,9 @@ import numpy as np
 from eki.base import Array
 from eki.inversion.failures import ABSURD_MISFIT
 from eki.inversion.likelihood import Likelihood
+from eki.results.batch import Batch
 from eki.results.layout import History
-from eki.runner.seed.evaluators import Batch, Evaluator, Folder
+from eki.runner.seed.evaluators import Evaluator, Folder
 
 
 class MeanRuns:
@@ -17,6 +18,7 @@ class MeanRuns:
     def __init__(self, evaluate: Evaluator, data: Likelihood, history: History, failed: Path):
         self._evaluate, self._data, self._history, self._failed = evaluate, data, history, failed
         self.waiting: dict[int, Array] = {}
+        self.scales: dict[int, Array] = {}  # The working noise, where the noise is unknown.
 
     def run_beside(self, members: Array, folder: Folder) -> Batch:
         """Run the members, with the waiting means if they would take up idle workers."""
@@ -36,10 +38,10 @@ class MeanRuns:
         )
         for n, row in zip(iterations, batch.outputs[count:], strict=True):
             with np.errstate(over="ignore"):
-                dm2 = float(np.linalg.norm(self._data.residuals(row)))
+                dm2 = float(np.linalg.norm(self._data.residuals(row) / self.scales.pop(n, 1)))
             sane = dm2 < np.sqrt(ABSURD_MISFIT) * max(self._history["dm3"][n], 1)
             self._history["dm2"][n] = dm2 if sane else np.nan
-        return Batch(batch.outputs[:count], batch.reasons)
+        return batch.first(count)
 
     def _folder(self, iteration: int) -> Path:
         return self._failed / f"iteration-{iteration}" / "mean"

@@ -8,7 +8,7 @@ import numpy as np
 
 from eki.base import Array, Inputs
 from eki.forward.protocol import MemberFailure, Simulator
-from eki.inversion.outputs import WrongOutputs, checked_outputs
+from eki.inversion.outputs import Outputs, WrongOutputs, matched_outputs
 from eki.parameterisations.blocks import one_member
 from eki.problem import Problem
 
@@ -24,19 +24,18 @@ class Failure(NamedTuple):
 class Simulation:
     def __init__(self, problem: Problem) -> None:
         self._model, self._prior = problem.model, problem.prior
-        self._names, self._seen = problem.data.names, problem.data.seen
+        self._data = problem.data
         self.batch = (self._model.batch or 1) if isinstance(self._model, Simulator) else CHUNK
 
     def start(self) -> None:
         self._model.start()
 
-    def __call__(self, task: tuple[Array, Path]) -> list[Array | Failure]:
+    def __call__(self, task: tuple[Array, Path]) -> list[Outputs | Failure]:
         members, keep = task
         inputs = self._prior(members)
-        results: list[Array | Failure]
+        results: list[Outputs | Failure]
         try:
-            rows = self._outputs(inputs, len(members))
-            results = [r if np.isfinite(r[self._seen]).all() else Failure(NOT_FINITE) for r in rows]
+            results = [self._judged(row) for row in self._outputs(inputs, len(members))]
         except (MemberFailure, WrongOutputs) as error:
             results = [Failure(str(error), isinstance(error, WrongOutputs))] * len(members)
         except (Exception, SystemExit) as error:
@@ -44,13 +43,24 @@ class Simulation:
         self._model.finish(keep, any(isinstance(row, Failure) for row in results))
         return results
 
-    def _outputs(self, inputs: Inputs, members: int) -> Array:
-        model = self._model
+    def _judged(self, row: Outputs) -> Outputs | Failure:
+        values = row.values[self._data.seen]
+        if not np.isfinite(values).all():
+            return Failure(NOT_FINITE)
+        if self._data.logarithmic and values.min() <= 0:
+            return Failure(
+                f"an output is {values.min():g}, but data.transform=log needs all positive"
+            )
+        # Plain numbers are a hundred times quicker to send than arrays.
+        return Outputs(row.values, {name: own.tolist() for name, own in row.spare.items()})
+
+    def _outputs(self, inputs: Inputs, members: int) -> list[Outputs]:
+        model, count, names = self._model, len(self._data.y), self._data.names
         if isinstance(model, Simulator) and model.batch is None:
-            returned = model.simulate(one_member(inputs, 0))
-            return checked_outputs(returned, len(self._seen), self._names)[None]
+            return [matched_outputs(model.simulate(one_member(inputs, 0)), count, names)]
         returned = model.simulate(inputs) if isinstance(model, Simulator) else model(inputs)
-        return checked_outputs(returned, len(self._seen), self._names, members)
+        values, spare = matched_outputs(returned, count, names, members)
+        return [Outputs(row, {k: v[j] for k, v in spare.items()}) for j, row in enumerate(values)]
 
 
 def _described(error: BaseException) -> str:

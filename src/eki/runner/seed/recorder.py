@@ -8,11 +8,14 @@ from eki.base import Array, Tree
 from eki.forward.mesh import as_mesh
 from eki.inversion.kalman import Iteration
 from eki.inversion.stages import Round
+from eki.inversion.working_noise import even_normal
+from eki.results.batch import Batch
 from eki.results.diagnostics import QUANTILES
 from eki.results.layout import HISTORY, History
 from eki.results.writer import Piece
 from eki.runner.config.set_ups import SetUp
-from eki.runner.seed.evaluators import Batch, Evaluator
+from eki.runner.seed.conclusion import conclusion
+from eki.runner.seed.evaluators import Evaluator
 from eki.runner.seed.mean_runs import MeanRuns
 from eki.runner.seed.member_runs import NOT_FINITE
 
@@ -45,6 +48,7 @@ class Recorder:
         self._history: History = {name: list(stored.get(name, ())) for name in HISTORY}
         self._derivable = bool(recorded.get("derivable"))  # Stored steps lead to this ensemble.
         self._stages: Tree = recorded.get("stages", {})
+        self._posterior: Tree = recorded.get("posterior", {})
         self.means = MeanRuns(evaluate, self._problem.data, self._history, failed)
         self._records: dict[int, Tree] = {}
         self._mean_members: dict[int, Array] = {}  # Their fields wait, to share a batch.
@@ -55,8 +59,15 @@ class Recorder:
         return self._bytes_held > most_bytes_held(self._set_up)
 
     def add(self, stage: str, number: int, told: Round, batch: Batch) -> None:
-        self._earlier = len(self._history["dm1"]), self._derivable, self._stages
+        self._earlier = len(self._history["dm1"]), self._derivable, self._stages, self._posterior
         failures = self._failures(told, batch)
+        kalman = isinstance(told, Iteration)
+        if (
+            told.posterior
+            and told.posterior.drawn.sum() > 1
+            and not (kalman and told.status == "running")
+        ):
+            self._posterior = conclusion(self._problem, told.posterior, batch, not kalman)
         if isinstance(told, Iteration):
             self._add_iteration(told, failures)
             self._measure(told)
@@ -66,18 +77,28 @@ class Recorder:
 
     def take(self, ended: bool) -> tuple[Piece, Tree]:
         """Give up the records that are held, and what a replay of the last round starts from."""
-        count, derivable, stages = self._earlier
+        count, derivable, stages, posterior = self._earlier
         self.means.run_before(count + ended)  # A replayed iteration's mean can wait.
         self._add_estimates()
-        piece = Piece(self._records, self._history, {"stages": self._stages or None})
+        piece = Piece(
+            self._records,
+            self._history,
+            {"stages": self._stages or None, "posterior": self._posterior or None},
+        )
         self._records, self._mean_members, self._bytes_held = {}, {}, 0
         history = {name: np.array(values[:count]) for name, values in self._history.items()}
-        return piece, {"history": history, "derivable": derivable, "stages": stages}
+        return piece, {
+            "history": history,
+            "derivable": derivable,
+            "stages": stages,
+            "posterior": posterior,
+        }
 
     def _add_iteration(self, told: Iteration, failures: Tree | None) -> None:
         result, weights, prior = told.result, told.weights, self._problem.prior
         n, last = result.iterations, told.status != "running"
-        scalars = prior.scalars(result.ensemble)
+        levels = told.levels if n or last else even_normal(*told.levels.shape)  # The prior's.
+        scalars = self._problem.scalars(result.ensemble, levels)
         record: Tree = {
             "misfits": told.misfits,
             "scalars": np.column_stack(list(scalars.values())) if scalars else None,
@@ -86,7 +107,7 @@ class Recorder:
         if self._keep == "all" or (self._keep == "final" and last):
             record["outputs"] = result.outputs
             record["ensemble"] = None if self._derivable else result.ensemble
-        smaller = weights is not None and weights.size < result.ensemble.size
+        smaller = weights is not None and not last and weights.size < result.ensemble.size
         compact = self._set_up.job.config["store"]["form"] == "compact"
         self._derivable = self._keep == "all" and compact and smaller
         if self._derivable:
@@ -104,7 +125,11 @@ class Recorder:
 
     def _measure(self, told: Iteration) -> None:
         result, alive = told.result, ~told.failed
-        measures = {"alpha": 1 / told.step, "dm1": result.dm1[-1], "failures": result.failures[-1]}
+        measures = {
+            "alpha": 1 / told.step if told.status == "running" else np.nan,
+            "dm1": result.dm1[-1],
+            "failures": result.failures[-1],
+        }
         if told.status != "failed":
             columns = slice(None, None, -(-result.ensemble.shape[1] // _SPREAD_COLUMNS))
             sd = result.ensemble[:, columns][alive].std(axis=0, ddof=1)
@@ -114,6 +139,9 @@ class Recorder:
             self._bytes_held += _COPIES_OF_MEAN * result.mean.nbytes
             if self._set_up.job.config["dm2"]:
                 self.means.waiting[result.iterations] = result.mean
+                if told.variances is not None:
+                    cell = self._problem.data.levels.cell
+                    self.means.scales[result.iterations] = np.sqrt(told.variances)[cell]
         for name, values in self._history.items():
             values.append(float(measures.get(name, np.nan)))
 

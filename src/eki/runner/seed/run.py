@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from eki.inversion.columns import Mapper
 from eki.inversion.outputs import SetUpCheck
 from eki.inversion.stages import Driver
+from eki.results.batch import Batch
 from eki.results.checkpoint import Saved
 from eki.results.layout import partial_folder
 from eki.results.search import FAILED_MEMBERS
@@ -19,7 +20,7 @@ from eki.results.writer import SeedWriter
 from eki.runner.config.set_ups import SetUp
 from eki.runner.parallel.protocol import Executor
 from eki.runner.seed import description
-from eki.runner.seed.evaluators import Batch, Evaluator, ExecutorEvaluator, ThreadedEvaluator
+from eki.runner.seed.evaluators import Evaluator, ExecutorEvaluator, ThreadedEvaluator
 from eki.runner.seed.member_log import MemberLog
 from eki.runner.seed.recorder import Recorder
 
@@ -53,10 +54,10 @@ class _Seed:
         self._writer = SeedWriter(path, description.attributes(set_up, seed))
         self._saved = saved = self._writer.reopen(stages)
         self._started -= saved.seconds if saved else 0
-        self._driver = Driver(stages, saved.position if saved else None)
+        self._driver = Driver(stages, saved.position if saved else None, set_up.max_model_runs)
         self._writer.constants = description.constants(problem, self._driver.ask())
         self._report, self._words = report, ""
-        self._log = MemberLog(partial_folder(path) / "members.log", len(problem.data.y))
+        self._log = MemberLog(partial_folder(path), len(problem.data.y))
         evaluate: Evaluator = ThreadedEvaluator(problem, mapper)
         if executor is not None:
             check = SetUpCheck(set_up.method.members, passed=self._driver.position.model_runs > 0)
@@ -72,7 +73,7 @@ class _Seed:
     def _round(self) -> None:
         began, driver, recorder = time.monotonic(), self._driver, self._recorder
         before, stage, batch = driver.position, driver.stage, self._batch()
-        told = driver.tell(batch.outputs)
+        told = driver.tell(batch.outputs, batch.repeats)
         recorder.add(stage.name, before.round, told, batch)
         self._words, now = told.progress, time.monotonic()
         self._progress(0)
@@ -84,10 +85,11 @@ class _Seed:
         piece, earlier = recorder.take(ended)
         unsettled = np.flatnonzero(told.failed).tolist() if driver.status == "failed" else []
         seconds = time.monotonic() - self._started
-        saved = Saved(before, batch.outputs, batch.reasons, unsettled, earlier, seconds)
+        saved = Saved(before, batch, unsettled, earlier, seconds)
         if ended:
             outcome = {"status": driver.status, "message": driver.message, "seconds": seconds}
-            can_continue = driver.status in ("failed", "max_iterations")
+            outcome["model_runs"] = driver.position.model_runs
+            can_continue = driver.status in ("failed", "max_iterations", "max_model_runs")
             self._writer.finish(piece, outcome, saved if can_continue else None)
         else:
             self._writer.save(piece, saved)
@@ -106,10 +108,9 @@ class _Seed:
         if saved is None:
             return self._recorder.means.run_beside(members, folder)
         if not (again := saved.unsettled):
-            return Batch(saved.outputs, saved.reasons)
+            return saved.batch
         batch = self._recorder.means.run_beside(members[again], lambda row: folder(again[row]))
-        saved.outputs[again] = batch.outputs
-        return Batch(saved.outputs, {again[row]: reason for row, reason in batch.reasons.items()})
+        return saved.batch.mended(again, batch)
 
     def _progress(self, in_hand: float) -> None:
         self._report(self._driver.position.model_runs + in_hand, self._words)

@@ -12,7 +12,7 @@ from eki.inversion.iterate import Regulariser, Update
 from eki.inversion.kalman import Iteration, KalmanStage, Result, checked_method
 from eki.inversion.likelihood import Likelihood
 from eki.inversion.noise import make_noise
-from eki.inversion.outputs import SetUpCheck, WrongOutputs, checked_outputs, poor_fit
+from eki.inversion.outputs import SetUpCheck, WrongOutputs, matched_outputs, poor_fit
 from eki.inversion.randomness import random_streams
 from eki.inversion.stages import Driver
 
@@ -179,7 +179,7 @@ class _MemberByMember:
         outputs = np.full((len(ensemble), self._count), np.nan)
         for row, member in zip(outputs, ensemble, strict=True):
             try:
-                row[:] = checked_outputs(self._model(member), self._count)
+                row[:] = matched_outputs(self._model(member), self._count).values
             except Exception as error:
                 self.first_error = self.first_error or f"{type(error).__name__}: {error}"
                 if isinstance(error, WrongOutputs):

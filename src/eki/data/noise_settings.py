@@ -1,0 +1,60 @@
+"""Noise that is given by settings: numbers, or priors where its size is unknown."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+
+import numpy as np
+
+from eki.base import Array, is_number, require
+from eki.inversion.noise_levels import Level, NoiseLevels
+from eki.parameterisations.scalars import Inferred, positive_scalar
+
+NoiseSetting = float | Mapping[str, object] | None
+
+
+def noise_levels(
+    size: Array,
+    noise_sd: NoiseSetting,
+    relative_noise: NoiseSetting,
+    groups: Sequence[str] | None = None,
+) -> NoiseLevels:
+    """Return the noise whose variance is noise_sd^2 + (relative_noise * size)^2.
+
+    A setting that is a prior gives each group a level of its own.
+    """
+    fixed, levels = np.zeros(len(size)), []
+    parts = ("noise_sd", noise_sd, np.ones(len(size))), ("relative_noise", relative_noise, size)
+    for name, given, shape in parts:
+        if given is None:
+            continue
+        if isinstance(given, Real):
+            require(is_number(given) and 0 <= float(given) < np.inf, name, given, "zero or more")
+            fixed = np.hypot(fixed, float(given) * shape)
+            continue
+        prior = positive_scalar(name, given, as_logarithm=False)
+        assert isinstance(prior, Inferred)
+        members = {name: np.ones(len(size), dtype=bool)}
+        if groups is not None:
+            members = {f"{name}[{own}]": np.equal(groups, own) for own in dict.fromkeys(groups)}
+        levels += [Level(key, _Value(prior), shape * own) for key, own in members.items()]
+    with np.errstate(invalid="ignore"):  # The caller refuses a variance of zero, by its line.
+        return NoiseLevels(fixed, levels)
+
+
+class _Value:
+    def __init__(self, prior: Inferred) -> None:
+        self._prior = prior
+
+    def __call__(self, scores: Array) -> Array:
+        return self._prior(scores[:, None])
+
+
+def advice_on_noise(y: Array) -> str:
+    """Show the line to add for unknown noise, with a scale from the observations."""
+    seen = y[np.isfinite(y)]
+    size = seen.std() or np.abs(seen).max() or 1
+    scale = np.format_float_positional(size, precision=1, fractional=False, trim="-")
+    return (
+        "If you do not know the noise, let eki infer it. Add this line under data:\n"
+        f"  noise_sd: {{distribution: halfcauchy, scale: {scale}}}"
+    )
