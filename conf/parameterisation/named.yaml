@@ -1,3 +1,4 @@
 _target_: eki.Priors
 priors: {}
+correlations: null  # a list of [name, name, correlation]
 initial_ensemble: null

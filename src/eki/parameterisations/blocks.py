@@ -32,6 +32,10 @@ class Block(Parameterisation):
         """Return the prior's mean and variance, each (size,), in the space that is updated."""
         return np.zeros(self.size), np.ones(self.size)
 
+    def limits_met(self, ensemble: Array) -> dict[str, float]:
+        """Return the value at which a scalar is held, if its prior can be computed no further."""
+        return {}
+
     def _from_normal(self, draws: Array) -> None:
         """Turn standard normal draws into the prior's, in place."""
 
@@ -65,6 +69,13 @@ class Blocks(Block):
             for inner, marginal in part.marginals(columns).items()
         }
 
+    def limits_met(self, ensemble: Array) -> dict[str, float]:
+        return {
+            _join(name, inner): limit
+            for name, part, columns in self._split(ensemble)
+            for inner, limit in part.limits_met(columns).items()
+        }
+
     def _values(self, ensemble: Array) -> dict[str, Any]:
         return {name: part(columns) for name, part, columns in self._split(ensemble)}
 
@@ -73,13 +84,16 @@ class Blocks(Block):
             part._from_normal(columns)
 
     def _split(self, ensemble: Array) -> Iterator[tuple[str, Block, Array]]:
-        ensemble = as_floats("ensemble", ensemble)
-        if ensemble.ndim != 2 or ensemble.shape[1] != self.size:
-            raise InputError(f"ensemble has shape {ensemble.shape}, but must be (J, {self.size})")
-        start = 0
+        ensemble, start = self._checked(ensemble), 0
         for name, part in self._parts.items():
             yield name, part, ensemble[:, start : start + part.size]
             start += part.size
+
+    def _checked(self, ensemble: Array) -> Array:
+        ensemble = as_floats("ensemble", ensemble)
+        if ensemble.ndim != 2 or ensemble.shape[1] != self.size:
+            raise InputError(f"ensemble has shape {ensemble.shape}, but must be (J, {self.size})")
+        return ensemble
 
 
 def _join(outer: str, inner: str) -> str:

@@ -7,11 +7,14 @@ import numpy as np
 
 from eki.base import ArgumentError, Array, is_number, require, require_count, under
 from eki.parameterisations.blocks import Block
-from eki.parameterisations.distributions import Distribution, from_scipy, named_distribution
+from eki.parameterisations.distributions import Distribution
+from eki.parameterisations.named_distributions import named_distribution
 from eki.parameterisations.protocol import Marginal
+from eki.parameterisations.scipy_priors import from_scipy, is_distribution
+from eki.parameterisations.slips import as_numbers, given_arguments
 
 NumberOrPrior = Any
-"""A number, a mapping such as ``{"distribution": "uniform", "low": 0, "high": 1}``, or a frozen
+"""A number, a mapping such as ``{"distribution": "uniform", "low": 0, "high": 1}``, or a
 ``scipy.stats`` distribution."""
 
 _LARGEST = np.finfo(np.float64).max
@@ -52,6 +55,13 @@ class Inferred(Block):
         )
         return dict(zip(self.names(), map(Marginal, ensemble.T, low, high), strict=True))
 
+    def limits_met(self, ensemble: Array) -> dict[str, float]:
+        held = self.distribution.held_back(ensemble)
+        if not (self.is_normal and held.any()):
+            return {}
+        names, values = self.names(), self._physical(ensemble)
+        return {names[column]: values[row, column] for row, column in np.argwhere(held)}
+
     def names(self) -> list[str]:
         """What follows the block's own name, for each column."""
         return [f"[{index}]" for index in range(self.size)] if self._vector else [""]
@@ -86,19 +96,21 @@ class InferredLogarithm(Inferred):
 
 def parse_prior(name: str, prior: NumberOrPrior) -> Inferred:
     """Build the block for a prior, and name it in any error."""
-    if hasattr(prior, "dist"):
+    if is_distribution(prior):
         with under(name):
             return Inferred(from_scipy(prior))
+    if isinstance(prior, str) and "," in prior:
+        as_numbers(name, prior)
     require(isinstance(prior, Mapping), name, prior, "a finite number or a prior")
-    # A null lets a config cancel an argument that it inherits.
-    arguments = {key: value for key, value in prior.items() if value is not None}
     with under(name):
+        arguments = given_arguments(prior)
         if "distribution" not in arguments:
             raise ArgumentError("distribution is missing; write, for example, distribution: normal")
         if (size := arguments.pop("size", None)) is not None:
             require_count("size", size, most=10_000_000)
         lengths = {len(value) for value in arguments.values() if isinstance(value, list | tuple)}
-        require(len(lengths) < 2, "size", sorted(lengths), "the same for all of the arguments")
+        expected = "the same for all of the arguments; in a list, each comma starts a new number"
+        require(len(lengths) < 2, "size", sorted(lengths), expected)
         return Inferred(named_distribution(arguments.pop("distribution"), arguments), size)
 
 
