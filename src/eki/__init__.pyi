@@ -6,6 +6,7 @@ from .data.synthetic import synthetic_data as synthetic_data
 from .data.truths import PiecewiseTruth as PiecewiseTruth
 from .data.truths import SmoothTruth as SmoothTruth
 from .forward.darcy import Darcy as Darcy
+from .forward.eit.synthetic_cylinder import ElectrodeCylinder as ElectrodeCylinder
 from .forward.eit.synthetic_disc import ElectrodeDisc as ElectrodeDisc
 from .forward.protocol import MemberFailure as MemberFailure
 from .inversion.iterate import Iterate as Iterate

@@ -46,8 +46,12 @@ class Mesh:
     @cached_property
     def measures(self) -> Array:
         """Each cell's length, area or volume."""
+        return np.abs(self.signed_measures)
+
+    @cached_property
+    def signed_measures(self) -> Array:
         sides = self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]]
-        return np.asarray(np.abs(np.linalg.det(sides)) / factorial(self.dimension))
+        return np.asarray(np.linalg.det(sides) / factorial(self.dimension))
 
     # What they are called in the plane.
     triangles = property(lambda self: self.cells)
@@ -68,6 +72,12 @@ class Mesh:
 
     def wall_distance(self) -> Array:
         """Return each centroid's distance from the nearest boundary node."""
+        if self.dimension == 3:  # For the few nodes round a plane, the import would cost more.
+            from scipy.spatial import KDTree
+
+            return np.asarray(
+                KDTree(self.points[np.unique(self.boundary)]).query(self.centroids)[0]
+            )
         nearest, axes = np.full(len(self.cells), np.inf), self.centroids.T.copy()
         for node in self.points[np.unique(self.boundary)]:
             np.minimum(nearest, np.sum((axes - node[:, None]) ** 2, axis=0), out=nearest)

@@ -72,7 +72,14 @@ def mesh_of_rings(
     rim = np.concatenate(
         [s + span * f for s, span, f in zip(starts, spans, fractions, strict=True)]
     )
-    rings = [*inner, (1.0, rim)]
+    points, triangles, edges = joined_rings([*inner, (1.0, rim)])
+    arcs = np.split(edges, np.cumsum([len(f) for f in fractions])[:-1])
+    electrodes = tuple(arcs[2 * place] for place in np.argsort(_anticlockwise(centres)))
+    return Mesh(points, triangles, electrodes)
+
+
+def joined_rings(rings: list[tuple[float, Array]]) -> tuple[Array, Indices, Indices]:
+    """Return the points and triangles of rings about a centre, and the outermost ring's edges."""
     points = [np.zeros((1, 2))]
     points += [radius * np.column_stack([np.cos(a), np.sin(a)]) for radius, a in rings]
     first = np.cumsum([len(ring) for ring in points])
@@ -80,12 +87,9 @@ def mesh_of_rings(
     triangles: list[Indices] = [np.column_stack([0 * hub, 1 + hub, 1 + np.roll(hub, -1)])]
     for k, ((_, inside), (_, outside)) in enumerate(pairwise(rings)):
         triangles.append(_band(inside, outside, first[k], first[k + 1]))
-
-    nodes = first[-2] + np.arange(len(rim))
-    edges = np.column_stack([nodes, np.roll(nodes, -1)])
-    arcs = np.split(edges, np.cumsum([len(f) for f in fractions])[:-1])
-    electrodes = tuple(arcs[2 * place] for place in np.argsort(_anticlockwise(centres)))
-    return Mesh(np.concatenate(points), np.concatenate(triangles), electrodes)
+    rim = np.arange(first[-2], first[-1])
+    edges = np.column_stack([rim, np.roll(rim, -1)])
+    return np.concatenate(points), np.concatenate(triangles), edges
 
 
 def _anticlockwise(centres: Array) -> Indices:

@@ -18,6 +18,7 @@ from eki.forward.diffusion import (
 )
 from eki.forward.mesh import Mesh, checked_mesh
 from eki.forward.protocol import ForwardModel
+from eki.forward.size import require_memory
 from eki.linalg.batched_solver import BatchedSolver
 from eki.linalg.schedule import Terms
 
@@ -40,6 +41,8 @@ class CompleteElectrodeModel(ForwardModel):
         solver: Solver = "batched",
     ) -> None:
         require(solver in get_args(Solver), "solver", solver, "'batched' or 'superlu'")
+        if mesh.dimension == 3:
+            require_memory(len(mesh.points), "use a coarser mesh")
         count = len(mesh.electrodes)
         self.mesh = mesh
         self.contact_impedance = _checked_impedance(contact_impedance, count)
@@ -70,15 +73,15 @@ class CompleteElectrodeModel(ForwardModel):
         *,
         solver: Solver = "batched",
     ) -> Self:
-        """Build the model on any triangle mesh.
+        """Build the model on any mesh of triangles or tetrahedra.
 
         Parameters
         ----------
-        points : (nodes, 2)
-        triangles : (elements, 3)
-            Node numbers from 0, in either orientation.
+        points : (nodes, D), where D is 2 or 3
+        triangles : (elements, D + 1)
+            The triangles' or tetrahedra's node numbers from 0, in either orientation.
         electrodes
-            For each electrode, the (edges, 2) node numbers of the boundary edges under it.
+            For each electrode, the (n, D) node numbers of the boundary edges or faces under it.
         contact_impedance : (electrodes,) or one number
         currents : (patterns, electrodes)
             Each pattern sums to zero.
@@ -112,19 +115,24 @@ class CompleteElectrodeModel(ForwardModel):
         else:
             grounded = np.zeros((len(conductivity), len(self._centre), len(self._centre)))
             for member in np.flatnonzero(valid):
-                grounded[member] = self._by_superlu(conductivity[member], admittance[member])
+                solution = self._by_superlu(conductivity[member], admittance[member])
+                grounded[member] = self._loads @ solution
         grounded[~(valid & np.isfinite(grounded).all(axis=(1, 2)))] = np.nan
         resistance: Array = self._centre.T @ grounded @ self._centre
         return resistance
 
+    def potentials(self, conductivity: Array) -> Array:
+        """Return (nodes, electrodes), for a unit current into each that leaves evenly by all."""
+        solution = self._by_superlu(conductivity, 1 / self.contact_impedance)
+        return solution[: len(self.mesh.points)] @ self._centre
+
     def _by_superlu(self, conductivity: Array, admittance: Array) -> Array:
         row, column, electrode, weight = self._contact
         shape = (self._loads.shape[1],) * 2
-        stiffness = stiffness_matrix(self._basis, conductivity)
+        stiffness = stiffness_matrix(self._basis or linear_basis(self.mesh), conductivity)
         stiffness.resize(shape)
         contact = sparse.csr_matrix((weight * admittance[electrode], (row, column)), shape=shape)
-        grounded: Array = self._loads @ superlu_solve(stiffness + contact, self._loads.T.toarray())
-        return grounded
+        return superlu_solve(stiffness + contact, self._loads.T.toarray())
 
 
 def _contact_terms(mesh: Mesh) -> Terms:

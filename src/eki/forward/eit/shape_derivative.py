@@ -1,0 +1,31 @@
+"""How a homogeneous body's resistance matrix changes as the nodes of its mesh move."""
+
+import numpy as np
+
+from eki.base import Array
+from eki.forward.eit.electrode_model import CompleteElectrodeModel
+from eki.forward.mesh import Mesh
+
+
+def shape_derivative(mesh: Mesh, contact_impedance: float, velocities: Array) -> Array:
+    """Map (K, nodes, D) velocities V, which keep the electrodes' sizes, to (K, L, L).
+
+    With u_k the potential of a unit current into electrode k, the derivative of R_kl is the
+    integral of grad u_k . (grad V + grad V^T - div V) grad u_l.
+    """
+    count = len(mesh.electrodes)
+    model = CompleteElectrodeModel(mesh, contact_impedance, np.zeros(count), solver="superlu")
+    inverse = np.linalg.inv(mesh.points[mesh.cells[:, 1:]] - mesh.points[mesh.cells[:, :1]])
+
+    def gradient(values: Array) -> Array:
+        return np.asarray(inverse @ (values[mesh.cells[:, 1:]] - values[mesh.cells[:, :1]]))
+
+    fields = gradient(model.potentials(np.ones(len(mesh.cells))))
+    weighted = (mesh.measures[:, None, None] * fields).reshape(-1, count)
+    derivatives = []
+    for strain in map(gradient, velocities):
+        swelling = np.einsum("eii->e", strain)[:, None, None] * np.eye(mesh.dimension)
+        derivatives.append(
+            weighted.T @ ((strain + strain.mT - swelling) @ fields).reshape(-1, count)
+        )
+    return np.array(derivatives)
