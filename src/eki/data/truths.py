@@ -1,4 +1,4 @@
-"""True fields for synthetic data, built from elliptical features."""
+"""True fields for synthetic data, built from ellipses or ellipsoids."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -24,22 +24,28 @@ class _Features(Truth):
         require_positive(background=background)
         needed = {"x", "y", "width", "height", "value"}
         for index, feature in enumerate(features):
-            usable = needed <= set(feature) <= needed | {"angle"}
-            expected = "numbers for x, y, width, height, value and perhaps angle"
+            usable = set(feature) - {"angle"} in (needed, needed | {"z", "depth"})
+            expected = "numbers for x, y, width, height, value, and perhaps angle, or z with depth"
             name = f"features[{index}]"
             require(usable and all(map(is_number, feature.values())), name, feature, expected)
             with under(name):
-                require_positive(**{key: feature[key] for key in ("width", "height", "value")})
+                sizes = [key for key in ("width", "height", "depth", "value") if key in feature]
+                require_positive(**{key: feature[key] for key in sizes})
         self.background, self.features = background, features
 
 
 def _radius_squared(feature: Feature, points: Array) -> Array:
-    """In units of the feature's semi-axes, ``width`` and ``height``, turned by its ``angle``."""
+    """In units of the feature's semi-axes, ``width`` and ``height``, turned by its ``angle``.
+
+    ``depth`` is the semi-axis along z. In three dimensions, a feature without one is a column.
+    """
     turn = np.exp(-1j * np.radians(feature.get("angle", 0)))
     offset = (points[:, 0] - feature["x"] + 1j * (points[:, 1] - feature["y"])) * turn
-    return np.asarray(
-        (offset.real / feature["width"]) ** 2 + (offset.imag / feature["height"]) ** 2
-    )
+    squared: Array = (offset.real / feature["width"]) ** 2 + (offset.imag / feature["height"]) ** 2
+    if "z" in feature:
+        require(points.shape[1] == 3, "truth.features", feature, "without z, for a plane model")
+        squared += ((points[:, 2] - feature["z"]) / feature["depth"]) ** 2
+    return squared
 
 
 class SmoothTruth(_Features):
@@ -54,7 +60,7 @@ class SmoothTruth(_Features):
 
 
 class PiecewiseTruth(_Features):
-    """Ellipses of constant value."""
+    """Ellipses or ellipsoids of constant value."""
 
     def __call__(self, points: Array) -> Array:
         field = np.full(len(points), float(self.background))

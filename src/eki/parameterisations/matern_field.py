@@ -1,7 +1,7 @@
 """A Gaussian field whose own scalars may be inferred."""
 
 from collections.abc import Callable, Sequence
-from math import prod
+from math import ceil, prod
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,8 @@ class MaternField(Blocks):
     angle
         Degrees anticlockwise from the x axis to the direction of L1, in two dimensions.
     cells, extent
-        The grid: a count and a (low, high) pair, for all axes or for each.
+        The grid: a count and a (low, high) pair, for all axes or for each. Without an extent it
+        fits the points, and ``cells`` and ``modes`` are counts for every two units of length.
     robin
         c in the boundary condition Psi + c L dPsi/dn = 0.
     modes
@@ -54,7 +55,7 @@ class MaternField(Blocks):
         sigma: NumberOrPrior = 1,
         angle: NumberOrPrior = None,
         cells: int | Sequence[int] = 100,
-        extent: Sequence[Any] = (-1, 1),
+        extent: Sequence[Any] | None = (-1, 1),
         robin: float = 1.42,
         modes: int | None = None,
         keep_to_support: bool = False,
@@ -77,18 +78,25 @@ class MaternField(Blocks):
             for name, given in (lengths | {"nu": nu, "sigma": sigma}).items()
         }
         self._lengths = list(lengths)
+        shares = np.ones(len(lengths))
+        if extent is None:
+            extent, shares = _fitted(points, len(lengths))
+            require_count("cells", cells, least=2)
+            cells = _scaled(cells, shares)
         self._grid = grid = _checked_grid(len(lengths), cells, extent)
         self._shape = grid.shape if points is None else (len(points),)
         if points is not None:
             points = _checked_points(points, grid)
+        counts = None
         if modes is not None:
-            require_count("modes", modes, most=min(grid.shape))
+            require_count("modes", modes, most=int(np.min(grid.shape / shares) + 1e-9))
+            counts = _scaled(modes, shares)
         if angle is not None:
             require(len(lengths) == 2, "angle", angle, "null unless the field has two dimensions")
             parts["angle"] = scalar("angle", angle)
             self._points = grid.centres if points is None else points
             self._grid, points = grid.covering_rotations(self._points), None
-        self._solve = WhittleMatern(self._grid, points, robin, modes)
+        self._solve = WhittleMatern(self._grid, points, robin, counts)
         super().__init__(parts | {"noise": Block(self._solve.size)})
 
     def __call__(self, ensemble: Array) -> Array:
@@ -101,6 +109,25 @@ class MaternField(Blocks):
         if self._damping is not None:
             fields *= self._damping
         return fields.reshape(len(fields), *self._shape)
+
+
+def _fitted(points: Array | None, dimensions: int) -> tuple[list[Any], Array]:
+    """Return the points' bounding box, and its sides as shares of the usual extent's."""
+    require(points is not None, "extent", None, "given unless the forward model has a mesh")
+    points = _with_dimensions(points, dimensions)
+    low, high = points.min(axis=0), points.max(axis=0)
+    return np.column_stack([low, high]).tolist(), (high - low) / 2
+
+
+def _scaled(count: Any, shares: Array) -> list[int]:
+    return [max(ceil(count * share), min(count, 2)) for share in shares]
+
+
+def _with_dimensions(points: Any, count: int) -> Array:
+    checked = as_floats("points", points).reshape(len(points), -1)
+    needed = checked.shape[1]
+    require(count == needed, "L1 to L3", count, f"{needed} length scales, for a {needed}-D model")
+    return checked
 
 
 def _checked_grid(dimensions: int, cells: Any, extent: Sequence[Any]) -> Grid:
@@ -118,9 +145,7 @@ def _checked_grid(dimensions: int, cells: Any, extent: Sequence[Any]) -> Grid:
 
 
 def _checked_points(points: Array, grid: Grid) -> Array:
-    points = as_floats("points", points).reshape(len(points), -1)
-    count, needed = len(grid.shape), points.shape[1]
-    require(count == needed, "L1 to L3", count, f"{needed} length scales, for a {needed}-D model")
+    points = _with_dimensions(points, len(grid.shape))
     span = np.column_stack([points.min(axis=0), points.max(axis=0)]).round(6).tolist()
     inside = np.all((points >= grid.low - 1e-9) & (points <= grid.high + 1e-9))
     extent = np.column_stack([grid.low, grid.high]).tolist()

@@ -1,5 +1,7 @@
 """The map from white noise to a Whittle-Matern field, in any dimension and for any real nu."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import poch
 
@@ -38,11 +40,13 @@ class WhittleMatern:
     coefficients of that many of the lowest modes along each axis, in place of w.
     """
 
-    def __init__(self, grid: Grid, points: Array | None, robin: float, modes: int | None) -> None:
+    def __init__(
+        self, grid: Grid, points: Array | None, robin: float, modes: Sequence[int] | None
+    ) -> None:
         self._shape, self._spacing, self._robin = np.array(grid.shape), grid.spacing, robin
         self._readout = grid.readout(points)
         cells = np.arange(self._shape.prod()).reshape(grid.shape)
-        self._places = cells[(slice(modes or 0),) * cells.ndim].flatten()
+        self._places = cells[tuple(map(slice, modes or [0]))].flatten()
         self.size = len(self._places) or cells.size
 
     def __call__(self, noise: Array, nu: Array, sigma: Array, lengths: Array) -> Array:

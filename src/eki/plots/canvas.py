@@ -10,10 +10,13 @@ from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
 from eki.base import Array, Indices
+from eki.plots.solid import Solid
 from eki.plots.style import BLUE, panels, plain, plain_log_ticks
 from eki.results.reader import Run
 
 _PIXELS = 400
+_SLICE_PIXELS = 200
+_MOST_SLICES = 3
 Panel = tuple[str, "Canvas", Array]
 
 
@@ -38,6 +41,13 @@ class Canvas:
         unit = self.mesh["unit"] if self.mesh else ""
         self.label = plain(f"{self.mesh['quantity']} ({unit})" if self.mesh and unit else "field")
 
+        self.solid = Solid(self.mesh) if self.mesh and "tetrahedra" in self.mesh else None
+
+    @cached_property
+    def views(self) -> list[str]:
+        """What tells apart the pictures of one field. A solid has a slice at each ring."""
+        return [f"z = {z:.2g}" for z in self.solid.rings(_MOST_SLICES)] if self.solid else [""]
+
     @cached_property
     def triangulation(self) -> Triangulation:
         assert self.mesh is not None
@@ -46,17 +56,24 @@ class Canvas:
 
     @cached_property
     def extent(self) -> tuple[float, float, float, float]:
-        x, y = self.triangulation.x, self.triangulation.y
+        assert self.mesh is not None
+        x, y = self.mesh["points"].T[:2]
         return x.min(), x.max(), y.min(), y.max()
 
     @cached_property
     def _element_of_pixel(self) -> Indices:
-        return locate(self.triangulation, *pixel_centres(_PIXELS, self.extent))
+        """An image for each view."""
+        if self.solid is None:
+            return locate(self.triangulation, *pixel_centres(_PIXELS, self.extent))[None]
+        x, y, _ = self.solid.axes(2 * self.solid.radius / _SLICE_PIXELS)
+        z = np.array(self.solid.rings(_MOST_SLICES)[::-1])
+        return self.solid.sample([x, y, z]).element.T[::-1, ::-1]
 
-    def show(self, axes: Axes, values: Array, norm: Normalize, colours: str) -> Any:
+    def show(self, axes: Axes, values: Array, norm: Normalize, colours: str, view: int = 0) -> Any:
         """Return the image, or None for a line."""
         if self.mesh is not None:
-            image = np.ma.array(values[self._element_of_pixel], mask=self._element_of_pixel < 0)
+            elements = self._element_of_pixel[view]
+            image = np.ma.array(values[elements], mask=elements < 0)
             axes.set(xlabel="x", ylabel="y", xticks=self.extent[:2], yticks=self.extent[2:])
             axes.xaxis.labelpad = axes.yaxis.labelpad = -8
             axes.spines[:].set_visible(False)
@@ -85,8 +102,9 @@ def log_colour_bar(figure: Figure, image: Any, axes: Any, label: str) -> None:
 def field_figure(fields: list[list[Panel]], level_sets: list[list[Panel]]) -> Figure:
     """Draw rows of fields on one logarithmic scale, above level-set functions on another."""
     rows = fields + level_sets
-    figure, axes = panels(len(rows), max(map(len, rows)), 1.85, 1.9)
-    for own, grid in (fields, axes[: len(fields)]), (level_sets, axes[len(fields) :]):
+    views = max(len(canvas.views) for row in rows for _, canvas, _ in row)
+    figure, axes = panels(views * len(rows), max(map(len, rows)), 1.85, 1.9)
+    for own, grid in zip((fields, level_sets), np.split(axes, [views * len(fields)]), strict=True):
         if not own:
             continue
         values = np.concatenate([panel[2].ravel() for row in own for panel in row])
@@ -94,12 +112,15 @@ def field_figure(fields: list[list[Panel]], level_sets: list[list[Panel]]) -> Fi
         logarithmic = own is fields and values.min() > 0
         reach = np.abs(values).max()
         norm = LogNorm(values.min(), values.max()) if logarithmic else Normalize(-reach, reach)
-        for row, row_axes in zip(own, grid, strict=True):
-            for spare in row_axes[len(row) :]:
-                spare.set_axis_off()
-            for (title, canvas, field), one in zip(row, row_axes, strict=False):
-                image = canvas.show(one, field, norm, "viridis" if logarithmic else "PuOr_r")
-                one.set_title(plain(title).replace(", ", ",\n" if len(title) > 24 else ", "))
+        for (place, column), one in np.ndenumerate(grid):
+            row, view = own[place // views], place % views
+            if column >= len(row) or view >= len(row[column][1].views):
+                one.set_axis_off()
+                continue
+            title, canvas, field = row[column]
+            image = canvas.show(one, field, norm, "viridis" if logarithmic else "PuOr_r", view)
+            title = ", ".join(filter(None, [title, canvas.views[view]]))
+            one.set_title(plain(title).replace(", ", ",\n" if len(title) > 24 else ", "))
         if image is not None and logarithmic:
             log_colour_bar(figure, image, grid, canvas.label)
         elif image is not None:

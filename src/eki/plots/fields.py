@@ -1,14 +1,18 @@
 """Figures of fields: truths, members and estimates."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from eki.plots.canvas import Canvas, Panel, field_figure, log_colour_bar
+from eki.plots.perspective import Perspective
 from eki.plots.series import Series
+from eki.plots.solid import Solid
 from eki.plots.style import ORANGE, panels, plain
 from eki.results.reader import Run
 
@@ -17,17 +21,41 @@ _COLUMNS = 6
 
 def truths_and_mesh(runs: list[Run]) -> Figure:
     """The runs have different truths on one geometry."""
-    figure, (axes,) = panels(1, len(runs) + 1, 2.8, 2.6)
     truths = [run.read("data/truth") for run in runs]
+    shown = [
+        (f"truth of {plain(run.experiment)}" + f", {name}" * bool(name), canvas, truth, view)
+        for run, canvas, truth in zip(runs, map(Canvas, runs), truths, strict=True)
+        for view, name in enumerate(canvas.views)
+    ]
+    figure, (axes,) = panels(1, len(shown) + 1, 2.8, 2.6)
     norm = LogNorm(min(map(np.min, truths)), max(map(np.max, truths)))
-    for run, truth, one in zip(runs, truths, axes, strict=False):
-        canvas = Canvas(run)
-        image = canvas.show(one, truth, norm, "viridis")
-        one.set_title(f"truth of {plain(run.experiment)}")
+    for (title, canvas, truth, view), one in zip(shown, axes, strict=False):
+        image = canvas.show(one, truth, norm, "viridis", view)
+        one.set_title(title)
     log_colour_bar(figure, image, axes[:-1], canvas.label)
 
-    mesh, one = runs[0].read("mesh"), axes[-1]
-    fine = runs[0].read("data/data_mesh") or mesh
+    mesh = runs[0].read("mesh")
+    draw = _solid_mesh if canvas.solid else _plane_mesh
+    draw(axes[-1], mesh, runs[0].read("data/data_mesh") or mesh)
+    return figure
+
+
+def _solid_mesh(flat: Axes, mesh: dict[str, Any], fine: dict[str, Any]) -> None:
+    """Its surface and electrodes, as far as they face the viewer."""
+    solid = Solid(fine)
+    faces, outward = solid.points[solid.surface], solid.normals
+    one = Perspective(flat)
+    one.faces(
+        faces[outward @ one.viewer > 0], facecolors="white", edgecolors="0.35", linewidths=0.15
+    )
+    for electrode in Solid(mesh).electrodes:
+        nearest = np.linalg.norm(faces.mean(axis=1) - electrode.mean(axis=(0, 1)), axis=1).argmin()
+        if outward[nearest] @ one.viewer > 0:
+            one.faces(electrode, color=ORANGE, linewidths=0.3)
+    flat.set_title(f"mesh for the data: {len(solid.cells)} elements")
+
+
+def _plane_mesh(one: Axes, mesh: dict[str, Any], fine: dict[str, Any]) -> None:
     one.triplot(*fine["points"].T, fine["triangles"], color="0.35", linewidth=0.15)
     if "electrode_edges" in mesh:
         ends = mesh["points"][mesh["electrode_edges"]]
@@ -37,7 +65,6 @@ def truths_and_mesh(runs: list[Run]) -> Figure:
     title = f"mesh for the data: {len(fine['triangles'])} elements"
     one.set(aspect="equal", title=title, xlabel="x", ylabel="y", xticks=[-1, 1], yticks=[-1, 1])
     one.spines[:].set_visible(False)
-    return figure
 
 
 def members(run: Run, stages: dict[str, int]) -> Figure:
@@ -95,11 +122,13 @@ def _rows(shown: list[Panel]) -> list[list[Panel]]:
 def named_fields(run: Run) -> Figure:
     """The final mean and standard deviation of each field among named parameters."""
     stored, canvas = list(run.read("summary/fields", -1).values()), Canvas(run)
-    figure, axes = panels(len(stored), 2, 3.4, 2.6)
-    for field, row in zip(stored, axes, strict=True):
+    shown = list(product(stored, enumerate(canvas.views)))
+    figure, axes = panels(len(shown), 2, 3.4, 2.6)
+    for (field, (view, where)), row in zip(shown, axes, strict=True):
         for one, measure, colours in zip(row, ("mean", "sd"), ("viridis", "cividis"), strict=True):
             values = field[measure]
-            if image := canvas.show(one, values, Normalize(values.min(), values.max()), colours):
+            norm = Normalize(values.min(), values.max())
+            if image := canvas.show(one, values, norm, colours, view):
                 figure.colorbar(image, ax=one, label=plain(field["name"]))
-            one.set_title(f"{measure} of {plain(field['name'])}")
+            one.set_title(f"{measure} of {plain(field['name'])}" + f", {where}" * bool(where))
     return figure

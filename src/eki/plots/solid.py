@@ -1,0 +1,136 @@
+"""A stored mesh of tetrahedra: its surface and electrodes, and its values on grids."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from eki.base import Array, Indices
+
+_CANDIDATES_AT_ONCE = 500_000
+_SAME_RING = 0.15  # Electrodes this close in height, as a share of the radius, are of one ring.
+_SHARP = np.cos(np.radians(30))
+
+
+class Sample(NamedTuple):
+    """Where a grid's points lie in the mesh."""
+
+    element: Indices  # With the grid's shape; -1 outside.
+    weights: Array  # With that shape and 4: the barycentric coordinates.
+
+
+class Solid:
+    def __init__(self, mesh: dict[str, Any], origin: Array | float = 0, scale: float = 1) -> None:
+        self.points: Array = origin + scale * mesh["points"]
+        self.cells: Indices = mesh["tetrahedra"]
+        self.low, self.high = self.points.min(axis=0), self.points.max(axis=0)
+        self.radius = float(np.max((self.high - self.low)[:2]) / 2)
+        owners = mesh.get("electrode_of_face", np.zeros(0))
+        self.electrodes: list[Array] = [  # Each is (faces, 3 corners, 3).
+            self.points[mesh["electrode_faces"][owners == own]] for own in np.unique(owners)
+        ]
+
+    @cached_property
+    def sides(self) -> Array:
+        return np.asarray(self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]])
+
+    @cached_property
+    def volumes(self) -> Array:
+        return np.asarray(np.abs(np.linalg.det(self.sides)) / 6)
+
+    @cached_property
+    def centroids(self) -> Array:
+        return np.asarray(self.points[self.cells].mean(axis=1))
+
+    @cached_property
+    def electrode_centres(self) -> Array:
+        corners = [faces.reshape(-1, 3) for faces in self.electrodes]
+        return np.array([(own.min(axis=0) + own.max(axis=0)) / 2 for own in corners])
+
+    def rings(self, most: int) -> list[float]:
+        """Return the heights of the rings of electrodes, from the top, or some among them."""
+        if not self.electrodes:
+            return [float(self.low[2] + self.high[2]) / 2]
+        heights = np.sort(self.electrode_centres[:, 2])
+        rings = np.split(heights, np.flatnonzero(np.diff(heights) > _SAME_RING * self.radius) + 1)
+        if len(rings) > most or max(map(np.ptp, rings)) > 2 * _SAME_RING * self.radius:
+            rings = np.array_split(heights, min(most, len(heights)))
+        margin = 0.02 * (self.high[2] - self.low[2])  # Electrodes may be in the floor.
+        middles = np.clip([r.mean() for r in rings], self.low[2] + margin, self.high[2] - margin)
+        return [float(height) for height in middles[::-1]]
+
+    def axes(self, spacing: float) -> list[Array]:
+        """Return the centres of the cells of a grid that covers the mesh."""
+        counts = np.maximum(np.round((self.high - self.low) / spacing), 2).astype(int)
+        return [
+            low + (high - low) * (np.arange(count) + 0.5) / count
+            for low, high, count in zip(self.low, self.high, counts, strict=True)
+        ]
+
+    def sample(self, axes: Sequence[Array]) -> Sample:
+        """Locate a grid, by trying each element on the points of its own bounding box."""
+        corners, shape = self.points[self.cells].T, tuple(map(len, axes))
+        first = np.array(list(map(np.searchsorted, axes, corners.min(axis=1))))
+        last = np.array(list(map(np.searchsorted, axes, np.nextafter(corners.max(axis=1), np.inf))))
+        counts = (last - first).prod(axis=0)
+        found = Sample(np.full(shape, -1), np.zeros((*shape, 4)))
+        tried = np.flatnonzero(counts)
+        for own in np.array_split(tried, 1 + counts.sum() // _CANDIDATES_AT_ONCE):
+            which = np.repeat(np.arange(len(own)), counts[own])
+            element, rest = own[which], np.arange(len(which)) - which.searchsorted(which)
+            index = []
+            for low, high in zip(first[:, element], last[:, element], strict=True):
+                rest, offset = np.divmod(rest, high - low)
+                index.append(low + offset)
+            places = np.column_stack([a[i] for a, i in zip(axes, index, strict=True)])
+            places -= self.points[self.cells[element, 0]]
+            weights = np.einsum("pi,pij->pj", places, np.linalg.inv(self.sides[own])[which])
+            weights = np.column_stack([1 - weights.sum(axis=1), weights])
+            inside = (weights > -1e-9).all(axis=1)
+            at = tuple(i[inside] for i in index)
+            found.element[at], found.weights[at] = element[inside], weights[inside]
+        return found
+
+    @cached_property
+    def _to_nodes(self) -> sparse.csr_array:
+        entries = self.cells.ravel(), np.arange(self.cells.size) // 4
+        shares = sparse.csr_array((np.repeat(self.volumes, 4), entries))
+        return sparse.csr_array(sparse.diags_array(1 / shares.sum(axis=1)) @ shares)
+
+    def smoothed(self, values: Array, sample: Sample) -> Array:
+        """Interpolate elements' values, so that no outline shows the mesh. Outside it is NaN."""
+        corners = (self._to_nodes @ values)[self.cells[sample.element]]
+        return np.where(sample.element < 0, np.nan, np.sum(corners * sample.weights, axis=-1))
+
+    @cached_property
+    def _boundary(self) -> tuple[Indices, Indices]:
+        """The faces that belong to one element alone, and those elements."""
+        faces = np.sort(self.cells[:, list(combinations(range(4), 3))].reshape(-1, 3))
+        keys = np.ravel_multi_index(tuple(faces.T), (len(self.points),) * 3)
+        _, first, counts = np.unique(keys, return_index=True, return_counts=True)
+        return faces[first[counts == 1]], first[counts == 1] // 4
+
+    @property
+    def surface(self) -> Indices:
+        return self._boundary[0]
+
+    @cached_property
+    def normals(self) -> Array:
+        """The surface's, outwards."""
+        a, b, c = np.moveaxis(self.points[self.surface], 1, 0)
+        normals = np.cross(b - a, c - a)
+        outward = np.sign(np.sum(normals * (a - self.centroids[self._boundary[1]]), axis=1))
+        return np.asarray(normals * (outward / np.linalg.norm(normals, axis=1))[:, None])
+
+    def outline(self, viewer: Array) -> Array:
+        """Return the (edges, 2, 3) where the surface bends sharply, or turns from the viewer."""
+        edges = self.surface[:, [[0, 1], [0, 2], [1, 2]]].reshape(-1, 2)
+        order = np.lexsort(edges.T)
+        shared = np.flatnonzero((np.diff(edges[order], axis=0) == 0).all(axis=1))
+        one, other = order[shared], order[shared + 1]
+        left, right = self.normals[one // 3], self.normals[other // 3]
+        drawn = (np.sum(left * right, axis=1) < _SHARP) | ((left @ viewer) * (right @ viewer) < 0)
+        return np.asarray(self.points[edges[one[drawn]]])
