@@ -72,7 +72,7 @@ def by_scikit_fem(mesh, conductivity, impedances, currents):
 def test_it_agrees_with_scikit_fem_and_is_reciprocal():
     impedances = np.geomspace(0.01, 1, 12)
     model = eki.ElectrodeCylinder(
-        rings=8, electrodes=12, electrode_rings=3, contact_impedance=impedances
+        rings=8, electrodes=12, electrode_rings=3, contact_impedance=impedances, driven=True
     )
     members = np.random.default_rng(0).lognormal(size=(9, len(model.mesh.cells)))
     found = model(members)
