@@ -2,6 +2,7 @@ from .api import Inversion as Inversion
 from .api import invert as invert
 from .base import InputError as InputError
 from .data.observations import observations_from_file as observations_from_file
+from .data.pest import pest_observations as pest_observations
 from .data.synthetic import synthetic_data as synthetic_data
 from .data.truths import PiecewiseTruth as PiecewiseTruth
 from .data.truths import SmoothTruth as SmoothTruth
@@ -34,6 +35,8 @@ from .runner.parallel.dask_executor import DaskExecutor as DaskExecutor
 from .runner.parallel.local_executor import LocalExecutor as LocalExecutor
 from .runner.parallel.protocol import WorkerLost as WorkerLost
 from .simulators.command import Command as Command
+from .simulators.pest.model import PestModel as PestModel
+from .simulators.pest.priors import PestPriors as PestPriors
 from .simulators.python_function import PythonFunction as PythonFunction
 from .tanks.geometry import Tank as Tank
 from .tanks.noise import TankErrors as TankErrors

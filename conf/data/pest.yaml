@@ -1,0 +1,5 @@
+_target_: eki.pest_observations
+control: ${forward.control}
+noise_factor: null  # multiplies 1/weight: a number, or a prior for each group's own
+noise_sd: null  # these two replace the weights
+relative_noise: null

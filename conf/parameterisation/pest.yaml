@@ -1,0 +1,6 @@
+_target_: eki.PestPriors
+control: ${forward.control}
+sigma_range: null  # standard deviations between the bounds: ++par_sigma_range, or 4
+priors: {}  # in place of some of the case's own
+correlations: null
+initial_ensemble: null

@@ -1,0 +1,142 @@
+"""The observations of a PEST case."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from eki.base import Array, InputError, Mask, counted, is_number, listing, require
+from eki.data.dataset import Dataset
+from eki.data.noise_settings import NoiseSetting, noise_levels
+from eki.inversion.noise import Noise, make_noise
+from eki.inversion.noise_levels import NoiseLevels
+from eki.parameterisations.scalars import positive_scalar
+from eki.simulators.pest.case import Case
+from eki.simulators.pest.numbers import read_number
+from eki.simulators.pest.observations import Observation
+
+log = logging.getLogger("eki")
+
+
+def pest_observations(
+    *,
+    control: Path,
+    noise_factor: NoiseSetting = None,
+    noise_sd: NoiseSetting = None,
+    relative_noise: NoiseSetting = None,
+) -> Dataset:
+    """A weight is 1/sd, and an observation without weight is a forecast.
+
+    ``noise_factor`` multiplies each sd. ``noise_sd`` and ``relative_noise`` replace it, as for
+    ``observations_from_file``. Any of the three may be a prior, and each group then infers its own.
+    """
+    case = Case(control)
+    fitted = case.fitted()
+    if all(own.terms for own in fitted.values()):
+        raise InputError(f"{control} has no observation with a weight")
+    _say_what_is_fitted(case, fitted)
+    names = [n for n, own in case.observations.items() if n in fitted or not own.terms]
+    y = np.array([fitted[name].value if name in fitted else np.nan for name in names])
+    names = [f"{n} ({fitted[n].limit})" if n in fitted and fitted[n].limit else n for n in names]
+    noise = _noise(case, fitted)
+    if noise_factor is None and noise_sd is None and relative_noise is None:
+        return Dataset(y, noise, names)
+    if noise.groups:
+        raise InputError(f"{control} has a covariance file, so the config cannot set the noise")
+    levels = _levels(list(fitted.values()), noise.sd, noise_factor, noise_sd, relative_noise)
+    for name, sd in zip(fitted, levels.reference_sd, strict=True):
+        if not sd > 0:
+            raise fitted[name].row.line.refusal(
+                f"the config gives {name} no noise; raise data.noise_sd"
+            )
+    return Dataset(y, Noise(levels.reference_sd), names, unknown=levels if levels.size else None)
+
+
+def _say_what_is_fitted(case: Case, fitted: Mapping[str, Observation]) -> None:
+    aside = [own for own in case.observations.values() if own.weight and case.is_set_aside(own)]
+    if aside:
+        kind = "prior information" if all(own.terms for own in aside) else "observations"
+        log.warning(
+            "%s: the %s in %s (%d in all) will not be fitted, since in %s mode such weights are "
+            "not 1/sd. The priors regularise here; to fit them too, set PESTMODE to estimation.",
+            *(case.path, kind, listing(dict.fromkeys(own.group for own in aside))),
+            *(len(aside), case.mode),
+        )
+    if equations := [name for name, own in fitted.items() if own.terms]:
+        count = counted(len(equations), "equation")
+        log.info(
+            "%s: its prior information (%s) is fitted with the observations.", case.path, count
+        )
+    if limits := {f"{own.group} ({own.limit})": None for own in fitted.values() if own.limit}:
+        log.warning(
+            "%s: as in PEST++, the names of these groups make them inequalities: %s. Rename any "
+            "that holds measurements.",
+            *(case.path, listing(limits)),
+        )
+    if noted := sum("standard_deviation" in own.row.cells for own in fitted.values()):
+        count = counted(noted, "observation")
+        log.info("%s: for %s, standard_deviation replaces 1/weight.", case.path, count)
+
+
+def _noise(case: Case, fitted: Mapping[str, Observation]) -> Noise:
+    sd = np.array([own.row.number("standard_deviation", 1 / own.weight) for own in fitted.values()])
+    for own, spread in zip(fitted.values(), sd, strict=True):
+        if not 0 < spread < np.inf:
+            raise own.row.line.refusal(
+                f"the standard deviation is {spread:g}, but must be positive"
+            )
+    places, groups = {name: index for index, name in enumerate(fitted)}, []
+    for group, line in case.groups.items():
+        # A number after a group's name is PEST's target for that group, GTARG.
+        files = [word for word in line.words[1:] if read_number(word) is None]
+        if files and any(own.group == group for own in fitted.values()):
+            members = [name for name, own in case.observations.items() if own.group == group]
+            path = case.file(line, files[0])
+            noise = _correlated(path, members, np.array([name in fitted for name in members]))
+            rows = np.array([places[name] for name in members if name in fitted])
+            sd[rows] = noise.sd
+            groups += [(rows[inner], factor) for inner, factor in noise.groups]
+            log.info("The covariance in %s replaces the weights of %s.", path, group)
+    return Noise(sd, tuple(groups))
+
+
+def _correlated(path: Path, names: list[str], used: Mask) -> Noise:
+    from eki.simulators.pest.matrices import read_covariance
+
+    matrix = read_covariance(path, names)
+    try:
+        return make_noise(None, matrix, used)
+    except InputError as error:
+        raise InputError(f"{path}: {error}".replace("noise_cov", "the covariance")) from None
+
+
+def _levels(
+    fitted: list[Observation],
+    sd: Array,
+    noise_factor: NoiseSetting,
+    noise_sd: NoiseSetting,
+    relative_noise: NoiseSetting,
+) -> NoiseLevels:
+    """Prior information is no measurement, and keeps its weights."""
+    measured = [own for own in fitted if not own.terms]  # They come first.
+    count, groups = len(measured), [own.group for own in measured]
+    if noise_factor is None:
+        log.info("The noise in the config replaces the weights.")
+        size, settings = np.abs([own.value for own in measured]), (noise_sd, relative_noise)
+    else:
+        alone = noise_sd is None and relative_noise is None
+        require(alone, "noise_factor", noise_factor, "the only noise given")
+        positive_scalar("noise_factor", noise_factor)
+        size, settings = sd[:count], (None, noise_factor)
+    known, relative = (own if is_number(own) else None for own in settings)
+    fixed = np.concatenate([noise_levels(size, known, relative).reference_sd, sd[count:]])
+    levels = [
+        level._replace(
+            name=level.name.replace("relative_noise", "noise_factor", noise_factor is not None),
+            shape=np.pad(level.shape, (0, len(fitted) - count)),
+        )
+        for level in noise_levels(size, *settings, groups).levels
+    ]
+    with np.errstate(invalid="ignore"):  # A variance of zero is refused by its line.
+        return NoiseLevels(fixed, levels)

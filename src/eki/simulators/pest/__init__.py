@@ -1,0 +1,1 @@
+"""PEST cases, run as they are: control, template and instruction files."""

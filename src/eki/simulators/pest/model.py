@@ -1,0 +1,187 @@
+"""The model of a PEST case."""
+
+import logging
+import os
+import re
+import stat
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import cast
+
+from eki.base import InputError, Inputs, is_number, listing
+from eki.files.digests import digest, file_digest
+from eki.simulators.model_folder import ModelFolder
+from eki.simulators.pest.case import Case, FilePair
+from eki.simulators.pest.commands import Shell
+from eki.simulators.pest.inputs import InputWriter
+from eki.simulators.pest.instructions import Instructions
+from eki.simulators.pest.paths import locate, relative
+from eki.simulators.pest.sections import Line
+from eki.simulators.pest.templates import Template
+from eki.simulators.pest.unused import name_unused
+from eki.simulators.program import Program, Words
+
+log = logging.getLogger("eki")
+
+
+class PestModel(Program):
+    """Fills a case's templates, runs its commands in a copy of its folder, and reads the outputs.
+
+    Parameters
+    ----------
+    control
+        The control file.
+    folder
+        What each member gets a copy of. By default it is the control file's folder, or as far
+        above it as the case's own paths lead.
+    command
+        A line for the shell, in place of the control file's.
+    timeout
+        Seconds that one run may take.
+    """
+
+    def __init__(
+        self,
+        *,
+        control: Path,
+        folder: Path | None = None,
+        command: str | None = None,
+        timeout: float | None = None,
+        retries: int = 0,
+    ) -> None:
+        case = Case(control)
+        name_unused(case)
+        home = case.folder.resolve()
+        lines = _commands(case) if command is None else [Line("forward.command", command)]
+        root = _root(case, home, lines) if folder is None else Path(folder).resolve()
+        if not home.is_relative_to(root):
+            raise InputError(f"forward.folder is {folder}, but must hold {control}")
+        templates: dict[str, Template] = {}
+        for pair in case.templates:
+            if (name := _inner_name(pair, home, root)) in templates:
+                raise pair.line.refusal(f"another template makes {pair.model_file} already")
+            templates[name] = Template(case.file(pair.line, pair.pest_file))
+        extra = case.options.get("additional_ins_delimiters", Line("", "")).text
+        self._readers = [
+            (
+                Instructions(case.file(pair.line, pair.pest_file), extra),
+                _inner_name(pair, home, root),
+            )
+            for pair in case.instructions
+        ]
+        self._write, self._names = InputWriter(case, templates), list(case.parameters)
+        _check_observations(case, [reader for reader, _ in self._readers])
+        self._made_here = {n: own for n, own in case.fitted().items() if own.terms or own.limit}
+        shell = Shell(home, root)
+        self._commands = [shell.words(line) for line in lines]
+        super().__init__(ModelFolder(root, [name for _, name in self._readers]), timeout, retries)
+        self._make_runnable(shell, root)
+        own = [t.path for t in templates.values()] + [reader.path for reader, _ in self._readers]
+        self.version = digest(
+            self.folder.version().encode(), *(file_digest(f).encode() for f in own)
+        )
+
+    def input_files(self, inputs: Inputs) -> dict[str, bytes]:
+        return self._write(self._values(inputs))
+
+    def commands(self, inputs: Inputs) -> Sequence[Words]:
+        return self._commands
+
+    def read(self, folder: Path) -> dict[str, float]:
+        outputs: dict[str, float] = {}
+        for reader, name in self._readers:
+            if not (path := locate(folder, name)).is_file():
+                raise InputError(f"the command did not write {name}")
+            outputs |= reader.read(path)
+        return outputs
+
+    def simulate(self, inputs: Inputs) -> dict[str, float]:
+        """Return the outputs by name, with those that prior information and inequalities need."""
+        outputs = cast(dict[str, float], super().simulate(inputs))
+        for name, own in self._made_here.items():
+            if own.terms:
+                outputs[name] = own.left_side(self._values(inputs))
+            if own.limit:  # While it holds, there is no residual.
+                beyond = max if own.limit == "at most" else min
+                outputs[f"{name} ({own.limit})"] = beyond(outputs[name], own.value)
+        return outputs
+
+    def _values(self, inputs: Inputs) -> Mapping[str, float]:
+        given = inputs if isinstance(inputs, Mapping) else {}
+        values = {name.lower(): value for name, value in given.items()}
+        if missing := [name for name in self._names if not is_number(values.get(name))]:
+            raise InputError(
+                f"the PEST case needs a number for {listing(missing)}; parameterisation=pest "
+                "gives them all"
+            )
+        return cast(Mapping[str, float], values)
+
+    def _make_runnable(self, shell: Shell, root: Path) -> None:
+        """A case from Windows has lost its permissions. Only the members' copies are changed."""
+        for path in shell.programs | shell.scripts:
+            if original := self.folder.files.get(name := relative(path, root)):
+                content = original.content
+                if path in shell.scripts:
+                    content = path.read_bytes().replace(b"\r\n", b"\n")
+                mode = original.mode | stat.S_IXUSR
+                self.folder.files[name] = original._replace(content=content, mode=mode)
+
+
+def _commands(case: Case) -> list[Line]:
+    """PEST++ runs them all in turn. For PEST, those after the first are for derivatives."""
+    if len(case.commands) > 1 and any(
+        p.row.number("dercom", 1) > 1 for p in case.parameters.values()
+    ):
+        log.warning(
+            "%s: only the first command runs; DERCOM keeps the rest for derivatives.", case.path
+        )
+        return case.commands[:1]
+    return case.commands
+
+
+def _root(case: Case, home: Path, commands: list[Line]) -> Path:
+    names = [pair.model_file for pair in case.templates + case.instructions]
+    names += [word for line in commands for word in re.split(r"""[\s"'<>=]""", line.text)]
+    ups = max(Path(os.path.normpath(name.replace("\\", "/"))).parts.count("..") for name in names)
+    if not ups:
+        return home
+    root = Path(os.path.normpath(home.joinpath(*[".."] * ups)))
+    if any(
+        shared.resolve().is_relative_to(root)
+        for shared in (Path.home(), Path(tempfile.gettempdir()))
+    ):
+        raise InputError(
+            f"{case.path} has paths that lead up to {root}, which is too much to copy for each "
+            "member. Move the case into a folder of its own, or name one with forward.folder"
+        )
+    log.info(
+        "%s has paths that lead out of its folder, so members get copies of %s.", case.path, root
+    )
+    return root
+
+
+def _inner_name(pair: FilePair, home: Path, root: Path) -> str:
+    name = relative(locate(home, pair.model_file), root)
+    if name.startswith("../") or re.match(r"[A-Za-z]:[\\/]", pair.model_file):
+        raise pair.line.refusal(
+            f"{pair.model_file} must be a relative path inside {root}: each member has a copy of "
+            "that folder, and they must not share a file"
+        )
+    return name
+
+
+def _check_observations(case: Case, readers: list[Instructions]) -> None:
+    read: set[str] = set()
+    for reader in readers:
+        for item in reader.observations:
+            if item.text in read:
+                raise InputError(f"{reader.path}, line {item.line}: {item.text} is read twice")
+            read.add(item.text)
+    measured = [name for name, own in case.observations.items() if not own.terms]
+    if unread := [name for name in measured if name not in read]:
+        raise case.observations[unread[0]].row.line.refusal(
+            f"no instruction reads {listing(unread)}"
+        )
+    if spare := sorted(read.difference(measured)):
+        log.warning("%s does not list %s, which will be forecasts.", case.path, listing(spare))

@@ -1,0 +1,65 @@
+"""Numbers as Fortran writes them, and fitted into a template's space."""
+
+import re
+from collections.abc import Iterator
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from math import inf, isfinite
+from typing import NamedTuple
+
+# Fortran drops the E before an exponent of three digits.
+_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[ed]([+-]?\d+)|([+-]\d{3}))?", re.I | re.A)
+_AMPLE_DIGITS = 7  # With more than these, the zero of 0.5 stays, since not every reader takes .5
+
+
+def read_number(text: str) -> float | None:
+    if parts := _NUMBER.fullmatch(text):
+        return float(f"{parts[1]}e{parts[2] or parts[3] or 0}")
+    return float(text) if re.fullmatch(r"[+-]?(nan|inf|infinity)", text, re.I) else None
+
+
+class Style(NamedTuple):
+    point: bool = True  # Without one, a Fortran format such as F8.3 would put in its own.
+    exponent: bool = True
+
+
+def fit_number(
+    value: float, width: int, style: Style, low: float = -inf, high: float = inf
+) -> str | None:
+    """Write as many digits as fit. Rounding does not carry a value across ``low`` or ``high``.
+
+    >>> [fit_number(x, 6, Style()) for x in (2, 1 / 3, -1234.56, 1.2345e-7, -1e-100)]
+    ['2.0', '.33333', '-1235.', '1.2e-7', None]
+    """
+    if not isfinite(value):
+        return None
+    exact = Decimal(repr(float(value)))
+    for digits in range(min(width, 17), 0, -1):
+        rounded = Context(digits, ROUND_HALF_EVEN).normalize(exact)
+        if low <= value <= high and not low <= float(rounded) <= high:
+            inwards = ROUND_CEILING if float(rounded) < low else ROUND_FLOOR
+            rounded = Context(digits, inwards).normalize(exact)
+        terse = digits <= _AMPLE_DIGITS
+        for text in _spellings(rounded, style, terse):
+            if len(text) <= width:
+                return text
+    return None
+
+
+def _spellings(number: Decimal, style: Style, terse: bool) -> Iterator[str]:
+    """The usual ones first, and then shorter ones."""
+    whole, _, fraction = f"{number:f}".partition(".")
+    power = number.adjusted()
+    first, _, rest = f"{number:e}".partition("e")[0].partition(".")
+    if -5 < power < 17 or not style.exponent:
+        yield f"{whole}.{fraction or 0}"
+    if style.exponent:
+        yield f"{first}.{rest or 0}e{power:+03}"
+    point = "." if style.point else ""
+    if not fraction:
+        yield whole + point
+    elif power < 0 and terse:
+        yield f"{whole.removesuffix('0')}.{fraction}"
+    if style.exponent:
+        yield f"{first}.{rest}e{power}" if rest else f"{first}{point}e{power}"
+        if not style.point:
+            yield f"{first}{rest}e{power - len(rest)}"

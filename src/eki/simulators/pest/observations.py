@@ -1,0 +1,111 @@
+"""A control file's observations, and its prior information, which observes parameters."""
+
+import re
+from collections.abc import Mapping
+from math import log10
+from typing import NamedTuple
+
+from eki.simulators.pest.numbers import read_number
+from eki.simulators.pest.parameters import Parameter
+from eki.simulators.pest.sections import Line, Row, Sections, row_of
+
+_ALIASES = {"name": "obsnme", "value": "obsval", "group": "obgnme"}
+_TERM = re.compile(r"\s*([+-]?)\s*([^\s*]+)\s*\*\s*(?:log\((\S+?)\)(?!\S)|(\S+))")
+
+
+class Term(NamedTuple):
+    factor: float
+    parameter: str
+    logarithm: bool  # To base 10.
+
+
+class Observation(NamedTuple):
+    row: Row
+    value: float
+    weight: float
+    group: str
+    terms: tuple[Term, ...] = ()  # The left side, if it is prior information.
+
+    @property
+    def limit(self) -> str | None:
+        """PEST++ takes a group with such a name for inequalities."""
+        if self.group.startswith(("l_", "less", "<@")):
+            return "at most"
+        return "at least" if self.group.startswith(("g_", "greater", ">@")) else None
+
+    def left_side(self, values: Mapping[str, float]) -> float:
+        return sum(
+            factor * (log10(values[name]) if logarithm else values[name])
+            for factor, name, logarithm in self.terms
+        )
+
+
+def read_observations(
+    sections: Sections, groups: Mapping[str, Line], parameters: Mapping[str, Parameter]
+) -> dict[str, Observation]:
+    rows = []
+    for line in sections.take("observation data"):
+        words = line.words
+        if len(words) < 4 or (len(words) > 4 and words[3].lower() not in groups):
+            raise line.refusal(
+                "an observation needs a name without spaces, a value, a weight and a group"
+            )
+        rows.append(row_of(line, "obsnme obsval weight obgnme"))
+    rows += sections.external("observation data", _ALIASES)
+    found = [(row.name("obsnme"), _observation(row)) for row in rows]
+    rows = _equation_rows(sections.take("prior information"))
+    rows += sections.external("prior information", {"name": "pilbl", "group": "obgnme"})
+    found += [(row.name("pilbl"), _equation(row, parameters)) for row in rows]
+    observations: dict[str, Observation] = {}
+    for name, observation in found:
+        if observations.setdefault(name, observation) is not observation:
+            raise observation.row.line.refusal(f"the name {name} is repeated")
+    return observations
+
+
+def _observation(row: Row) -> Observation:
+    if (weight := row.number("weight")) < 0:
+        raise row.line.refusal(f"the weight is {weight:g}, but must not be negative")
+    # A forecast's value is often a stand-in, or left out.
+    return Observation(row, row.number("obsval") if weight else 0, weight, row.name("obgnme"))
+
+
+def _equation_rows(lines: list[Line]) -> list[Row]:
+    joined: list[Line] = []
+    for line in lines:
+        if line.text.startswith("&") and joined:
+            joined[-1] = Line(joined[-1].place, f"{joined[-1].text} {line.text[1:]}")
+        else:
+            joined.append(line)
+    rows = []
+    for line in joined:
+        if not (parts := re.fullmatch(r"(\S+)\s+(.*=\s*\S+)\s+(\S+)\s+(\S+)", line.text)):
+            raise line.refusal(
+                "prior information is written 'label 1.0 * name = value weight group'"
+            )
+        rows.append(
+            Row(
+                line,
+                dict(zip(("pilbl", "equation", "weight", "obgnme"), parts.groups(), strict=True)),
+            )
+        )
+    return rows
+
+
+def _equation(row: Row, parameters: Mapping[str, Parameter]) -> Observation:
+    left, _, right = row.name("equation").rpartition("=")
+    terms = []
+    for sign, factor, logged, plain in _TERM.findall(left):
+        name, number = logged or plain, read_number(factor)
+        if number is None or name not in parameters:
+            raise row.line.refusal(f"'{factor} * {name}' is not a number times a parameter")
+        if logged and parameters[name].initial <= 0:
+            raise row.line.refusal(f"{name} is not positive, so it has no logarithm")
+        if parameters[name].adjustable and bool(logged) != (parameters[name].transform == "log"):
+            raise row.line.refusal(f"write log({name}) if {name} is a log parameter, and only then")
+        terms.append(Term(-number if sign == "-" else number, name, bool(logged)))
+    if not terms or _TERM.sub("", left).strip():
+        raise row.line.refusal("each term of prior information is a number times a parameter")
+    return _observation(Row(row.line, row.cells | {"obsval": right.strip()}))._replace(
+        terms=tuple(terms)
+    )

@@ -1,0 +1,155 @@
+"""A control file's sections as rows of named cells, whether they are in it or in tables."""
+
+import csv
+import re
+from collections.abc import Mapping
+from math import isfinite
+from pathlib import Path
+from typing import NamedTuple
+
+from eki.base import InputError, listing
+from eki.files.text import read_text
+from eki.simulators.pest.numbers import read_number
+from eki.simulators.pest.paths import locate
+
+_WORD = re.compile(r"""\"([^"]*)"|'([^']*)'|(\S+)""")
+_UP_TO_COMMENT = re.compile(r"""(?:"[^"]*"|'[^']*'|(?<=\S)#|[^#])*""")
+_OPTION = re.compile(r"""[\s+]*(\w+)\s*\(((?:"[^"]*"|'[^']*'|[^)])*)\)""")
+
+
+class Line(NamedTuple):
+    place: str  # The file, and the line's number.
+    text: str
+
+    @property
+    def words(self) -> list[str]:
+        return ["".join(parts) for parts in _WORD.findall(self.text)]
+
+    def refusal(self, fault: str) -> InputError:
+        return InputError(f"{self.place}: {fault}")
+
+
+class Row(NamedTuple):
+    line: Line
+    cells: dict[str, str]  # By PEST's own names for them. Empty ones are left out.
+
+    def text(self, column: str) -> str:
+        if column not in self.cells:
+            raise self.line.refusal(f"{column.upper()} is missing")
+        return self.cells[column]
+
+    def name(self, column: str) -> str:
+        return self.text(column).lower()
+
+    def number(self, column: str, default: float | None = None) -> float:
+        if default is not None and column not in self.cells:
+            return default
+        number = read_number(text := self.text(column))
+        if number is None or not isfinite(number):
+            hint = "; write it with a decimal point, and no comma" if "," in text else ""
+            raise self.line.refusal(f"{column.upper()} is {text!r}, but must be a number{hint}")
+        return number
+
+
+def row_of(line: Line, columns: str) -> Row:
+    return Row(line, dict(zip(columns.split(), line.words, strict=False)))
+
+
+class Sections:
+    """Each section is taken once, so that whatever is left over can be named."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.left: dict[str, list[Line]] = {}
+        self.options: dict[str, Line] = {}  # Each PEST++ option's value.
+        lines = text_lines(path)
+        if not lines or lines[0].text.lower().split()[0] != "pcf":
+            raise InputError(f"{path} is not a PEST control file, which starts with 'pcf'")
+        section: list[Line] | None = None
+        for line in lines[1:]:
+            if line.text.startswith("++"):
+                self._add_options(line)
+            elif line.text.startswith("*"):
+                title = " ".join(line.text[1:].lower().replace("ization", "isation").split())
+                section = self.left.setdefault(title, [])
+            elif section is None:
+                raise line.refusal("this comes before the first section")
+            else:
+                section.append(line)
+        for line in self.take("control data keyword"):
+            key, *value = line.text.split(maxsplit=1)
+            self._add_option(key, "".join(value), line)
+
+    def take(self, title: str) -> list[Line]:
+        return self.left.pop(title, [])
+
+    def external(self, title: str, aliases: Mapping[str, str] | None = None) -> list[Row]:
+        """Return the rows of the tables that the section's external form lists."""
+        return [
+            row
+            for line in self.take(f"{title} external")
+            for row in self._table(line, aliases or {})
+        ]
+
+    def _add_options(self, line: Line) -> None:
+        if line.text[2:].lstrip().startswith("#"):
+            return
+        if _OPTION.sub("", line.text).strip("+ \t"):
+            raise line.refusal("a PEST++ option is written ++name(value)")
+        for key, value in _OPTION.findall(line.text):
+            self._add_option(key, value, line)
+
+    def _add_option(self, key: str, value: str, line: Line) -> None:
+        given = Line(line.place, value.strip().strip("\"'"))
+        if self.options.setdefault(key.lower(), given).text != given.text:
+            raise line.refusal(f"{key} is given twice")
+
+    def _table(self, source: Line, aliases: Mapping[str, str]) -> list[Row]:
+        name, *rest = source.words
+        words = [word for given in rest for word in given.split("=") if word]
+        settings = dict(zip(map(str.lower, words[::2]), words[1::2], strict=False))
+        if len(words) % 2 or settings.keys() - {"sep", "missing_values"}:
+            raise source.refusal(
+                "only sep and missing_values, each with a value, may follow a table"
+            )
+        path, separator = locate(self.path.parent, name), settings.get("sep", ",")
+        if len(separator) != 1:
+            raise source.refusal(
+                f"sep is {separator!r}, but must be one character, or w for blanks"
+            )
+        missing = {"", settings.get("missing_values", "").lower()}
+        rows, header = [], list[str]()
+        for line in text_lines(path, in_table=True):
+            cells = line.words if separator in "wW" else _cells(line, separator)
+            if not any(cells):
+                continue
+            if not header:
+                header = [aliases.get(cell.lower(), cell.lower()) for cell in cells]
+            elif len(cells) != len(header):
+                raise line.refusal(
+                    f"there are {len(cells)} cells, under the titles {listing(header)}"
+                )
+            else:
+                pairs = zip(header, cells, strict=True)
+                rows.append(
+                    Row(line, {k: cell for k, cell in pairs if cell.lower() not in missing})
+                )
+        return rows
+
+
+def text_lines(path: Path, in_table: bool = False) -> list[Line]:
+    """Leave out blank lines and comments. In a table, a comment is a whole line."""
+    lines = []
+    for number, text in enumerate(read_text(path).split("\n"), start=1):
+        if "#" in text and (not in_table or text.lstrip().startswith("#")):
+            text = "".join(_UP_TO_COMMENT.findall(text)[:1])
+        if text.strip():
+            lines.append(Line(f"{path}, line {number}", text if in_table else text.strip()))
+    return lines
+
+
+def _cells(line: Line, separator: str) -> list[str]:
+    try:
+        return [cell.strip() for cell in next(csv.reader([line.text], delimiter=separator))]
+    except (csv.Error, ValueError) as error:
+        raise line.refusal(str(error)) from None

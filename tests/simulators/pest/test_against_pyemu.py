@@ -1,0 +1,57 @@
+"""pyEMU pins NumPy and needs pandas, so it is not in the test extra: install it to run these."""
+
+import numpy as np
+import pytest
+
+from eki.simulators.pest.case import Case
+from eki.simulators.pest.instructions import Instructions
+from eki.simulators.pest.matrices import read_covariance
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def pyemu():
+    return pytest.importorskip("pyemu")
+
+
+def assert_same(case, theirs):
+    ours, columns = case.parameters.values(), ["parval1", "parlbnd", "parubnd", "scale", "offset"]
+    assert list(case.parameters) == list(theirs.parameter_data.parnme)
+    assert [own.transform for own in ours] == list(theirs.parameter_data.partrans)
+    numbers = [(own.initial, own.low, own.high, own.scale, own.offset) for own in ours]
+    np.testing.assert_allclose(numbers, theirs.parameter_data[columns].astype(float), rtol=1e-9)
+    table = theirs.observation_data
+    assert list(case.observations) == [*table.obsnme, *theirs.prior_information.pilbl]
+    ours = [case.observations[name] for name in table.obsnme]
+    assert [own.group for own in ours] == list(table.obgnme)
+    expected = np.column_stack([table.obsval.where(table.weight > 0, 0), table.weight])
+    np.testing.assert_allclose([(own.value, own.weight) for own in ours], expected, rtol=1e-9)
+
+
+def test_control_files_agree_as_they_are_and_as_pyemu_writes_them(pyemu, reference_data, here):
+    controls = sorted((reference_data / "pest").glob("*.pst"))
+    assert len(controls) == 9
+    for control in controls:
+        theirs = pyemu.Pst(str(control))
+        assert_same(Case(control), theirs)
+        for version in 1, 2:
+            theirs.write("again.pst", version=version)
+            assert_same(Case(here / "again.pst"), theirs)
+
+
+@pytest.mark.parametrize("name", [*(f"head{n}.hds" for n in range(1, 6)), "primary.dat"])
+def test_instructions_agree(pyemu, reference_data, name):
+    output = reference_data / "pest" / name
+    theirs = pyemu.pst_utils.InstructionFile(f"{output}.ins").read_output_file(str(output))
+    assert Instructions(output.with_name(f"{name}.ins")).read(output) == theirs.obsval.to_dict()
+
+
+def test_covariances_agree(pyemu, here):
+    factor, names = np.random.default_rng(0).normal(size=(5, 5)), list("edcba")
+    theirs = pyemu.Cov(factor @ factor.T, names)
+    theirs.to_ascii("a.cov"), theirs.to_binary("b.jcb"), theirs.to_coo("c.jcb")
+    theirs.to_uncfile("d.unc", covmat_file="d.mat")
+    for name in "a.cov", "b.jcb", "c.jcb", "d.unc":
+        ours = read_covariance(here / name, names[::-1]).toarray()
+        np.testing.assert_allclose(ours, theirs.x[::-1, ::-1], rtol=1e-6)

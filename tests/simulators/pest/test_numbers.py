@@ -1,0 +1,41 @@
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from eki.simulators.pest.numbers import Style, fit_number
+
+
+@settings(max_examples=500)
+@given(st.floats(allow_nan=False, min_value=-1e300, max_value=1e300), st.integers(3, 25))
+def test_a_number_fits_with_a_point_and_no_usual_format_is_closer(value, width):
+    text = fit_number(value, width, Style())
+    rivals = [f"{value:#.{digits}{form}}" for digits in range(24) for form in "ef"]
+    errors = [abs(float(rival) - value) for rival in rivals if len(rival) <= width]
+    if text is None:  # Only zero, which is no fit, may be shorter.
+        assert min(errors, default=abs(value)) >= 0.1 * abs(value)
+    else:
+        assert len(text) <= width and "." in text
+        assert abs(float(text) - value) <= min(errors, default=abs(value)) + 1e-15 * abs(value)
+    assert width < 24 or float(text) == value
+
+
+@pytest.mark.parametrize(
+    ("value", "width", "style", "expected"),
+    [
+        (12345, 5, Style(point=False), "12345"),
+        (12345, 5, Style(), "1.2e4"),
+        (1.2345e-7, 6, Style(point=False), "123e-9"),
+        (1.25e-7, 12, Style(exponent=False), "0.000000125"),
+        (1e-7, 12, Style(), "1.0e-07"),
+        (-0.5, 3, Style(), "-.5"),
+        (0, 3, Style(), "0.0"),
+    ],
+)
+def test_the_cases_style_is_kept(value, width, style, expected):
+    assert fit_number(value, width, style) == expected
+
+
+def test_rounding_stays_inside_the_bounds():
+    assert fit_number(1.23456, 5, Style()) == "1.235"
+    assert fit_number(1.23456, 5, Style(), 1, 1.2346) == "1.234"
+    assert fit_number(1.2341, 5, Style(), 1.2341, 2) == "1.235"
