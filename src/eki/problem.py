@@ -1,7 +1,8 @@
 """An inverse problem: a prior, a model and the data's likelihood."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 
 import numpy as np
 
@@ -54,6 +55,8 @@ PriorFor = Callable[[Model], Parameterisation]
 
 class ProblemSource:
     """Data that make their own problems, because they calibrate the model or come in parts."""
+
+    digests: Mapping[str, str] = MappingProxyType({})  # By setting, of what is more than one file.
 
     def problems(self, prior_for: PriorFor) -> dict[str, Problem]:
         """Return each part by the name of its subfolder, or the only one under an empty name."""

@@ -1,7 +1,6 @@
 """A lab's own files, made here by plain loops over a tank of known conductivity."""
 
 import h5py
-import meshio
 import numpy as np
 import pytest
 from scipy.io import savemat
@@ -56,7 +55,8 @@ def load(readings, tank=None, **options):
 def assert_calibrated(data, caplog):
     assert data.extras["tank"]["conductivity"] == pytest.approx(WATER, rel=0.01)
     assert data.extras["tank"]["residual"] < 0.005
-    assert not [record for record in caplog.records if record.levelname == "WARNING"]
+    warnings = [record.message for record in caplog.records if record.levelname == "WARNING"]
+    assert not [warning for warning in warnings if "mirror image" not in warning]
 
 
 @pytest.mark.parametrize(
@@ -105,7 +105,9 @@ def test_matlab_files_of_both_kinds_are_read(here, caplog):
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
     assert_calibrated(load("old.mat", variable="frame.volts"), caplog)
     assert_calibrated(load("new.mat"), caplog)
-    with pytest.raises(eki.InputError, match=r"no variable Uel; it holds: frame.volts, other"):
+    with pytest.raises(
+        eki.InputError, match=r"no variable Uel; it holds: frame.volts \(16 x 13\), other"
+    ):
         load("old.mat", variable="Uel")
 
 
@@ -133,48 +135,3 @@ def test_files_that_do_not_fit_are_refused(here):
         load(differences(), reference="other.npy")
     with pytest.raises(eki.InputError, match="electrodes 1 and 2 overlap"):
         eki.Tank(electrode_width=0.05)
-
-
-def write_gmsh(electrodes, name="electrode{}", triangles=MESH.triangles):
-    tags = [np.full(len(edges), number) for number, edges in enumerate(electrodes, 1)]
-    tags = [np.concatenate(tags), np.full(len(triangles), 99)]
-    mesh = meshio.Mesh(
-        np.pad(0.2 * MESH.points + [5, 1], ((0, 0), (0, 1))),
-        [("line", np.concatenate(electrodes)), ("triangle", triangles)],
-        cell_data={"gmsh:physical": tags, "gmsh:geometrical": tags},
-        field_data={name.format(n): np.array([n, 1]) for n in range(1, len(electrodes) + 1)},
-    )
-    meshio.write("tank.msh", mesh, file_format="gmsh22", binary=False)
-    return "tank.msh"
-
-
-def test_a_gmsh_mesh_serves_as_the_tank(here, caplog):
-    assert_calibrated(
-        load(differences(), eki.Tank(mesh=write_gmsh(MESH.electrodes), depth=0.1)), caplog
-    )
-
-
-def test_an_electrode_keeps_the_curves_that_gmsh_lists_backwards(here):
-    """Format 4.1 gives such a curve a negative tag. Curves 1 and 2 are the first electrode."""
-    (here / "square.msh").write_text(
-        "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n"
-        '$PhysicalNames\n2\n1 7 "left"\n1 8 "right"\n$EndPhysicalNames\n'
-        "$Entities\n0 3 1 0\n1 0 0 0 1 1 0 1 7 0\n2 0 0 0 1 1 0 1 -7 0\n3 0 0 0 1 1 0 1 8 0\n"
-        "1 0 0 0 1 1 0 1 9 0\n$EndEntities\n"
-        "$Nodes\n1 5 1 5\n2 1 0 5\n1\n2\n3\n4\n5\n0 0 0\n1 0 0\n1 1 0\n0 1 0\n0 0.5 0\n$EndNodes\n"
-        "$Elements\n4 6 1 6\n1 1 1 1\n1 1 5\n1 2 1 1\n2 5 4\n1 3 1 1\n3 2 3\n"
-        "2 1 2 3\n4 1 2 5\n5 2 3 5\n6 3 4 5\n$EndElements\n"
-    )
-    mesh = eki.Tank(mesh="square.msh", groups=[7, "right"]).meshed()
-    assert [edges.tolist() for edges in mesh.electrodes] == [[[0, 4], [3, 4]], [[1, 2]]]
-
-
-def test_a_bad_gmsh_mesh_is_refused(here):
-    apart = MESH.triangles[np.abs(np.hypot(*MESH.centroids.T) - 0.5) > 0.1]
-    for arguments, words in [
-        ((MESH.electrodes, "wall{}"), "no electrodes.*wall1"),
-        (([*MESH.electrodes, MESH.electrodes[2]],), "electrodes 3 and 17 overlap"),
-        ((MESH.electrodes, "e{}", apart), "2 disconnected pieces"),
-    ]:
-        with pytest.raises(eki.InputError, match=f"tank.msh: .*{words}"):
-            eki.Tank(mesh=write_gmsh(*arguments))

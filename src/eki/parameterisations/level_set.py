@@ -1,16 +1,17 @@
 """The paper's parameterisation of fields with sharp interfaces."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from itertools import pairwise
 from math import prod
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from eki.base import Array, is_number, require, under
 from eki.linalg.compiled import kernel, kernel_layout
 from eki.parameterisations.blocks import Block, Blocks
-from eki.parameterisations.scalars import NumberOrPrior, positive_scalar, scalar
+from eki.parameterisations.scalars import Inferred, NumberOrPrior, positive_scalar, scalar
 from eki.parameterisations.smooth import per_member
 
 
@@ -62,6 +63,23 @@ class LevelSet(Blocks):
 
     def __call__(self, ensemble: Array) -> Array:
         return self._cut(self._values(ensemble))
+
+    def supports(self) -> dict[str, tuple[float, float]]:
+        """Return the bounds of the prior of each region whose value is one inferred number."""
+        return {
+            name: (float(part.distribution.low), float(part.distribution.high))
+            for name in self._regions
+            if isinstance(part := self._parts[name], Inferred)
+        }
+
+    def with_values(self, values: Mapping[str, NumberOrPrior]) -> Self:
+        """Return the level set with other numbers or priors for these regions."""
+        known = values.keys() <= set(self._regions)
+        require(known, "values", self._regions, f"named {' and '.join(values)}, among others")
+        changed = copy(self)
+        others = {name: positive_scalar(name, value) for name, value in values.items()}
+        Blocks.__init__(changed, self._parts | others)
+        return changed
 
     def fields(self, ensemble: Array) -> dict[str, Array]:
         """Return what is stored for the figures."""

@@ -10,7 +10,7 @@ from eki.plots.catalogue import Setting
 from eki.results.reader import Run
 
 if TYPE_CHECKING:  # Most runs end without importing Matplotlib.
-    from eki.plots.style import Plate
+    from eki.plots.style import Animation, Plate
 
 # By the group that a kind stores under data/. A file chooses among these, and never names code.
 _REPORTS = {"tank": "eki.tanks.pictures.report:TankReport"}
@@ -22,7 +22,7 @@ class Report:
     def write_files(self, folder: Path, runs: list[Run]) -> None:
         """Write beside a setting's results, when its run ends."""
 
-    def plates(self, setting: Setting, method: str) -> Iterator["Plate"]:
+    def plates(self, setting: Setting, method: str) -> Iterator["Plate | Animation"]:
         """Yield the figures of how a finished setting fits its data."""
         from eki.plots import parameters
         from eki.plots.style import Plate

@@ -1,6 +1,7 @@
 """Which figures an experiment's runs allow, with their names and captions."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,12 +10,12 @@ from eki.plots import fields, parameters, statistics
 from eki.plots.catalogue import Setting, grouped
 from eki.plots.kinds import report_of
 from eki.plots.series import Series, label, labels, representatives, series_of
-from eki.plots.style import Plate
+from eki.plots.style import Animation, Plate
 
 _NOISE = "The dotted red line is the noise level."
 
 
-def overview(settings: list[Setting]) -> Iterator[Plate]:
+def overview(settings: list[Setting]) -> Iterator[Plate | Animation]:
     known = [s.first for s in settings if s.first.read("data/truth") is not None]
     for runs in grouped(known, lambda run: run.config["forward"]["_target_"]):
         distinct = [
@@ -27,7 +28,7 @@ def overview(settings: list[Setting]) -> Iterator[Plate]:
         )
 
 
-def of_experiment(settings: list[Setting], notes: list[str]) -> Iterator[Plate]:
+def of_experiment(settings: list[Setting], notes: list[str]) -> Iterator[Plate | Animation]:
     """Yield the plates, and add a note for each kind that these runs do not allow."""
     experiment = settings[0].first.experiment
     for series in series_of(settings):
@@ -39,10 +40,10 @@ def of_experiment(settings: list[Setting], notes: list[str]) -> Iterator[Plate]:
             notes.append(f"{experiment}, {name}: no figures of its own, because every run failed.")
             continue
         for plate in _details(setting, notes):
-            yield Plate(
-                plate.name + f"_{name}" * (len(chosen) > 1),
-                f"{name}. " * (len(chosen) > 1) + plate.caption,
-                plate.draw,
+            yield replace(
+                plate,
+                name=plate.name + f"_{name}" * (len(chosen) > 1),
+                caption=f"{name}. " * (len(chosen) > 1) + plate.caption,
             )
     if len(chosen) < len(settings):
         shown = label(chosen[0], ["regulariser", "regulariser.rho", "J"])
@@ -74,7 +75,7 @@ def _comparisons(series: Series) -> Iterator[Plate]:
         yield Plate(f"alpha_{suffix}", caption, partial(statistics.alphas, series))
 
 
-def _details(setting: Setting, notes: list[str]) -> Iterator[Plate]:
+def _details(setting: Setting, notes: list[str]) -> Iterator[Plate | Animation]:
     run = setting.first
     method = label(setting, ["regulariser", "regulariser.rho", "J"])
     which = f"({method}, seed {run.seed})"

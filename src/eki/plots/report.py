@@ -17,7 +17,7 @@ from eki.plots import plates
 from eki.plots.catalogue import Setting, grouped
 from eki.plots.saving import save_plates
 from eki.plots.series import labels, representatives
-from eki.plots.style import Plate
+from eki.plots.style import Animation, Plate
 from eki.plots.tables import make_tables
 from eki.results.diagnostics import diagnose_all
 from eki.results.summaries import parameter_rows
@@ -74,7 +74,7 @@ def write_report(settings: list[Setting], notes: list[str], out: Path) -> None:
 
 
 def _draw(
-    wanted: list[tuple[str, Iterator[Plate]]], folder: Path, notes: list[str]
+    wanted: list[tuple[str, Iterator[Plate | Animation]]], folder: Path, notes: list[str]
 ) -> list[dict[str, Any]]:
     """Return the page's sections, one for each title."""
     sections: list[dict[str, Any]] = []
@@ -93,9 +93,11 @@ def _draw(
         if isinstance(width, InputError):
             notes.append(f"{plate.name}: {width}")
             continue
-        png = base64.b64encode((folder / f"{plate.name}.png").read_bytes()).decode()
+        kind = "gif" if isinstance(plate, Animation) else "png"
+        encoded = base64.b64encode((folder / f"{plate.name}.{kind}").read_bytes()).decode()
+        image = f"data:image/{kind};base64,{encoded}"
         sections[number]["figures"].append(
-            {"name": plate.name, "caption": plate.caption, "png": png, "width": width}
+            {"name": plate.name, "caption": plate.caption, "image": image, "width": width}
         )
     return sections
 

@@ -8,16 +8,19 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
+import matplotlib
+from PIL import Image
+
 from eki.base import InputError
 from eki.base.cores import allowed_cores
-from eki.plots.style import Plate, save_figure
+from eki.plots.style import RC, Animation, Plate, save_figure
 
 _PLATES_WORTH_A_PROCESS = 6
 _MOST_PROCESSES = 8
 
 
-def save_plates(plates: list[Plate], folder: Path) -> list[int | InputError]:
-    """Write each as PNG and PDF. Return its width on a screen, or why it cannot be drawn."""
+def save_plates(plates: list[Plate | Animation], folder: Path) -> list[int | InputError]:
+    """Write PNG and PDF, or GIF. Return each one's width on a screen, or why it is not drawn."""
     save = partial(_save, folder)
     processes = min(allowed_cores(), len(plates) // _PLATES_WORTH_A_PROCESS, _MOST_PROCESSES)
     if processes < 2:
@@ -26,8 +29,13 @@ def save_plates(plates: list[Plate], folder: Path) -> list[int | InputError]:
         return list(pool.map(save, plates))
 
 
-def _save(folder: Path, plate: Plate) -> int | InputError:
+def _save(folder: Path, plate: Plate | Animation) -> int | InputError:
     try:
+        if isinstance(plate, Animation):
+            with matplotlib.rc_context(RC):
+                plate.write(path := folder / f"{plate.name}.gif")
+            with Image.open(path) as image:
+                return image.width
         return save_figure(plate, [folder / f"{plate.name}.{kind}" for kind in ("png", "pdf")])
     except InputError as error:
         return error

@@ -42,6 +42,15 @@ class Plate:
     draw: Callable[[], Figure]
 
 
+@dataclass(frozen=True)
+class Animation:
+    """Like a plate, but it writes a GIF file at the path that it is given."""
+
+    name: str
+    caption: str
+    write: Callable[[Path], None]
+
+
 def panels(
     rows: int, columns: int, width: float, height: float, **options: Any
 ) -> tuple[Figure, Any]:

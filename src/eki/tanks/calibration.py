@@ -28,6 +28,7 @@ _SIZES = {
 }
 _GAINS = ("pattern_gain", "electrode_gain", "channel_gain")
 _MESHES = 2
+_LONGEST_STEP = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,18 +96,28 @@ def _improved(
     dense = np.hstack([block.toarray() if sparse.issparse(block) else block for block in blocks])
     jacobian = dense[seen] / error[:, None]
     gradient = jacobian.T @ (residual / error) - stiffness * np.hstack(now)
-    solution = np.linalg.solve(jacobian.T @ jacobian + np.diag(stiffness), gradient).clip(-0.5, 0.5)
+    hessian = jacobian.T @ jacobian + np.diag(stiffness)
+    solution = _limited_step(hessian, gradient, again=fit.mesh.dimension > 2)
     step = dict(zip(columns, np.split(solution, np.cumsum(counts)[:-1]), strict=True))
-    rig = Rig(
-        scheme,
-        rig.scale * np.exp(step["scale"][0]),
-        rig.series + step["series"],
-        rig.leak + step["leak"][0],
-        *(getattr(rig, name) * np.exp(step[name]) for name in _GAINS),
+    rig = replace(
+        rig,
+        scale=rig.scale * np.exp(step["scale"][0]),
+        series=rig.series + step["series"],
+        leak=rig.leak + step["leak"][0],
+        **{name: getattr(rig, name) * np.exp(step[name]) for name in _GAINS},
     )
     reshaped = np.concatenate([step["contact"], step["shift"]])
     resistance = fit.resistance + np.tensordot(reshaped, response, 1)
     return replace(fit, rig=rig, resistance=resistance), shape + reshaped
+
+
+def _limited_step(hessian: Array, gradient: Array, again: bool) -> Array:
+    """If ``again``, solve for the other unknowns with those that went too far held at the limit."""
+    step = np.linalg.solve(hessian, gradient)
+    if again and not (free := np.abs(step) <= _LONGEST_STEP).all():
+        step = step.clip(-_LONGEST_STEP, _LONGEST_STEP) * ~free
+        step[free] = np.linalg.solve(hessian[free][:, free], (gradient - hessian @ step)[free])
+    return np.asarray(step.clip(-_LONGEST_STEP, _LONGEST_STEP))
 
 
 def _with_shape(tank: Tank, start: Calibration, shape: Array) -> Calibration:
@@ -122,7 +133,7 @@ def _with_shape(tank: Tank, start: Calibration, shape: Array) -> Calibration:
 
 def calibrate(tank: Tank, start: Calibration, readings: Array, *, fully: bool) -> Calibration:
     """Fit the rig and the electrodes in turn. Unless ``fully``, fit only what all of them share."""
-    shape = np.zeros(1 + tank.electrodes)
+    shape = np.zeros(1 + tank.shifts)
     shape[0] = fit_plainly(start, readings).rig.series[0]
     shaped = _with_shape(tank, start, shape)
     fit = fit_plainly(shaped, readings)
@@ -149,7 +160,7 @@ def without_reference(
 ) -> Calibration:
     """Fit what is not given to the target itself. The inversion and the noise absorb the rest."""
     fit = calibrate(tank, start, readings, fully=False)
-    depth = tank.depth or 1
+    depth = tank.thickness
     scale = (
         fit.rig.scale if conductivity is None else np.sign(fit.rig.scale) / (conductivity * depth)
     )
@@ -161,7 +172,7 @@ def without_reference(
 
 def physical_facts(tank: Tank, fit: Calibration) -> Tree:
     """Return the calibration in physical units, and what else the pictures need."""
-    rig, depth = fit.rig, tank.depth or 1
+    rig, depth = fit.rig, tank.thickness
     impedance = np.maximum(fit.impedance + rig.series * fit.widths, 0)
     weights = np.abs(rig.scheme.weights)
     return {

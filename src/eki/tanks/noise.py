@@ -1,5 +1,6 @@
 """The errors of a rig, and of our model of it, as a noise covariance."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -49,6 +50,7 @@ def tank_noise(
     empty: Array,
     extra_sd: Array,
     calibrated: bool,
+    extra_shared: Sequence[sparse.csr_array] = (),
 ) -> Noise:
     """Return the noise of the readings, projected on what any tank can give."""
     rig, scheme = fit.rig, fit.rig.scheme
@@ -63,6 +65,7 @@ def tank_noise(
         errors.contact * scheme.readout @ sparse.diags_array(rig.currents.ravel()),
         floor * scheme.by_channel(np.ones(len(values))),
         errors.unexplained * left[:, None],  # It scales with the water, which drifts.
+        *extra_shared,
     ]
     if not calibrated:  # All that a calibration would have found is then an error too.
         alone.append(0.01 * values)

@@ -1,52 +1,49 @@
-"""Saying why no homogeneous tank explains a reference."""
+"""Saying what looks wrong with a recording, and what would mend it."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
-from eki.base import Array, InputError
-from eki.tanks.calibration import Calibration, fit_plainly
-from eki.tanks.recordings import Format
-from eki.tanks.rig import Rig, Scheme
+from eki.base import Array
+from eki.tanks.baseline import NO_TANK, Baseline
+from eki.tanks.calibration import Calibration
+from eki.tanks.sizes import by_size, typical_size
 
 log = logging.getLogger("eki")
 
-_GOOD_FIT = 0.15
 _GOOD_CALIBRATION = 0.03  # The public rigs leave 0.5%.
 _PLAUSIBLE_CONDUCTIVITY = 1e-3, 30  # In S/m: from rain water to brine.
+_SMOOTHER = 0.7
 
 
-def warn_of_reference(
-    name: object,
-    start: Calibration,
-    readings: Array,
-    depth: float,
-    alternatives: Mapping[str, tuple[Scheme, Array]],
-) -> None:
-    """``alternatives`` come from ``other_readings``."""
-    fit = fit_plainly(start, readings)
-    if (residual := _residual(fit, readings)) > _GOOD_FIT:
-        better = next(_better(start, alternatives), None)
-        advice = (
-            f"It fits with {better}."
-            if better
-            else ("Check the order of the readings, their signs and units, and the patterns.")
-        )
+def warn_of_reference(name: object, baseline: Baseline, depth: float) -> None:
+    rig, left = baseline.fit.rig, baseline.residual
+    if left > NO_TANK:
         log.warning(
-            "No homogeneous tank explains %s: %.0f%% is left. %s", name, 100 * residual, advice
+            "No homogeneous tank explains %s: %.0f%% is left. That is as expected of a body, or if "
+            "each reading has a gain of its own. Check the order of the readings (data.order), "
+            "their signs (data.magnitudes), the patterns (data.patterns, data.measure) and "
+            "forward.electrodes.",
+            name,
+            100 * left,
         )
         return
-    if fit.rig.scale < 0:
+    if baseline.compare == "differences" and left > _GOOD_CALIBRATION:
+        log.warning(
+            "The calibration leaves %.0f%% of %s, where a good rig leaves about 1%%. Check that it "
+            "is of the empty tank, and check the geometry, or give data.compare=ratios.",
+            100 * left,
+            name,
+        )
+    # Readings that all have one sign are as often saved without it.
+    if rig.scale < 0 and np.nanmin(baseline.empty) < 0:
         log.warning(
             "The signs in %s are opposite to those of the patterns, so all readings are taken with "
             "their signs reversed.",
             name,
         )
     low, high = _PLAUSIBLE_CONDUCTIVITY
-    if not low < (conductivity := 1 / abs(fit.rig.scale) / depth) < high:
+    if not low < (conductivity := 1 / abs(rig.scale) / depth) < high:
         log.warning(
             "%s implies a conductivity of about %.2g S/m, which is not like water's. Check the "
             "units: data.current is in amperes, and data.voltage_unit in volts.",
@@ -55,58 +52,37 @@ def warn_of_reference(
         )
 
 
-def _residual(fit: Calibration, readings: Array) -> float:
-    """A huge series resistance can imitate the driven electrodes' readings, so bound it."""
-    bounded = replace(fit.rig, series=fit.rig.series.clip(-0.5, 50))
-    return replace(fit, rig=bounded).residual(readings)
-
-
-def _better(start: Calibration, alternatives: Mapping[str, tuple[Scheme, Array]]) -> Iterator[str]:
-    for setting, (scheme, readings) in alternatives.items():
-        fit = fit_plainly(replace(start, rig=Rig.ideal(scheme)), readings)
-        if _residual(fit, readings) < _GOOD_FIT:
-            yield setting
-
-
-def warn_of_calibration(name: object, residual: float) -> None:
-    """A worse fit than this has had its own warning."""
-    if _GOOD_CALIBRATION < residual <= _GOOD_FIT:
-        log.warning(
-            "The calibration leaves %.0f%% of %s, where a good rig leaves about 1%%. Check that it "
-            "is of the empty tank, and check the geometry.",
-            100 * residual,
-            name,
-        )
-
-
 def warn_of_units(name: object, readings: Array, reference: Array) -> None:
-    both = np.isfinite(readings + reference)
-    ratio = readings[both] @ reference[both] / (reference[both] @ reference[both])
+    ratio = readings @ reference / (reference @ reference)
     if not 0.05 < ratio < 20:
         log.warning("%s is %.3g times its reference; check their units and signs.", name, ratio)
 
 
-def other_readings(
-    read: Callable[[Format], tuple[Scheme, list[Array]]],
-    layout: Format,
-    start: Calibration,
-    empty: Array,
-    magnitudes: bool,
-) -> dict[str, tuple[Scheme, Array]]:
-    """Read the reference in each other likely way, named by the setting that would give it."""
-    found = {}
-    if not magnitudes and np.nanmin(empty) >= 0:
-        found["data.magnitudes=true"] = start.rig.scheme, np.copysign(empty, start.readings)
-    for key, value in [
-        ("order", "rotating" if layout.order == "fixed" else "fixed"),
-        ("patterns_along", "rows" if layout.patterns_along == "columns" else "columns"),
-        ("measure", "differences" if layout.measure == "voltages" else "voltages"),
-    ]:
-        with suppress(InputError):
-            scheme, frames = read(replace(layout, **{key: value}))  # type: ignore[arg-type]
-            signs = Rig.ideal(scheme).readings(start.resistance[None])[0]
-            found[f"data.{key}={value}"] = (
-                scheme,
-                np.copysign(frames[1], signs) if magnitudes else frames[1],
-            )
-    return found
+class Evenness:
+    """How far readings are from those of plain water, whatever the rig's gains and contacts."""
+
+    def __init__(self, fit: Calibration) -> None:
+        scheme, expected = fit.rig.scheme, fit.readings / fit.rig.reading_gain
+        self._size = typical_size(expected)
+        shared = scheme.by_electrode(fit.rig.currents), scheme.by_pattern(expected)
+        rig = np.hstack([part.toarray() for part in (*shared, scheme.by_channel(expected))])
+        any_depth = np.hstack([rig, by_size(expected) * expected[:, None]])
+        self._bases = [_basis(own / self._size[:, None]) for own in (any_depth, rig)]
+
+    def left(self, readings: Array) -> Array:
+        """Return the share that is left by a tank of any depth, and by the model's own."""
+        values = readings / self._size
+        left = [np.linalg.norm(values - basis @ (basis.T @ values)) for basis in self._bases]
+        return np.asarray(np.array(left) / np.linalg.norm(values))
+
+    def looks_swapped(self, target: Array, reference: Array) -> bool:
+        (deep, plane), (other_deep, other_plane) = self.left(target), self.left(reference)
+        # Only the model's own tank tells a central object from deeper water.
+        return bool(
+            deep + 1e-3 < _SMOOTHER * other_deep or plane + 1e-3 < min(other_plane / 3, 0.02)
+        )
+
+
+def _basis(columns: Array) -> Array:
+    directions, strength, _ = np.linalg.svd(columns, full_matrices=False)
+    return np.asarray(directions[:, strength > 1e-8 * strength[0]])

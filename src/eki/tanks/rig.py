@@ -41,6 +41,24 @@ class Scheme:
         one_sink = sinks.sum(axis=1, keepdims=True) == 1
         return np.where(one_sink, sinks, 1 / self.currents.shape[1])
 
+    @cached_property
+    def driving(self) -> Mask:
+        """(M, electrodes): those that carry a reading's current, unless most of them do."""
+        live = self.currents != 0
+        few = 2 * live.sum(axis=1, keepdims=True) <= live.shape[1]
+        return np.asarray((live & few)[self.pattern])
+
+    @cached_property
+    def reading(self) -> Mask:
+        """(M, electrodes): those whose voltage a reading takes, other than through a mean."""
+        size = np.abs(self.weights)
+        return np.asarray(size > 0.5 * size.max(axis=1, keepdims=True))
+
+    @cached_property
+    def driven(self) -> Mask:
+        """(M,): the readings that take a driving electrode's voltage."""
+        return np.asarray((self.driving & self.reading).any(axis=1))
+
     def only(self, chosen: Mask) -> "Scheme":
         return Scheme(self.currents, self.pattern[chosen], self.weights[chosen])
 
@@ -71,12 +89,13 @@ class Rig:
     pattern_gain: Array  # (patterns,)
     electrode_gain: Array  # (electrodes,)
     channel_gain: Array  # (channels,)
+    reading_gain: Array  # (M,): other than 1 only where ratios are compared
 
     @classmethod
     def ideal(cls, scheme: Scheme, scale: float = 1.0) -> Self:
         patterns, electrodes = scheme.currents.shape
-        gains = (np.ones(count) for count in (patterns, electrodes, scheme.channel.max() + 1))
-        return cls(scheme, scale, np.zeros(electrodes), 0.0, *gains)
+        counts = patterns, electrodes, scheme.channel.max() + 1, len(scheme.pattern)
+        return cls(scheme, scale, np.zeros(electrodes), 0.0, *map(np.ones, counts))
 
     @property
     def currents(self) -> Array:
@@ -100,15 +119,15 @@ class Rig:
     def readings(self, resistance: Array) -> Array:
         """Map (J, electrodes, electrodes) to (J, M)."""
         voltages = self.voltages(resistance).reshape(len(resistance), -1)
-        readings: Array = (self.scheme.readout @ voltages.T).T * self.channel_gain[
-            self.scheme.channel
-        ]
+        gain = self.channel_gain[self.scheme.channel] * self.reading_gain
+        readings: Array = (self.scheme.readout @ voltages.T).T * gain
         return readings
 
     def only(self, chosen: Mask) -> Self:
         """Return the rig that takes only these readings."""
         gain = self.channel_gain[np.unique(self.scheme.channel[chosen])]
-        return replace(self, scheme=self.scheme.only(chosen), channel_gain=gain)
+        scheme, own = self.scheme.only(chosen), self.reading_gain[chosen]
+        return replace(self, scheme=scheme, channel_gain=gain, reading_gain=own)
 
     def linear(self) -> Self:
         """Return the rig without the parts that are not proportional to the resistance matrix."""

@@ -1,14 +1,32 @@
 """Current patterns and orders of readings, by name."""
 
 import re
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
-from eki.base import Array, Mask, require
+from eki.base import Array, Indices, Mask, require
 from eki.tanks.rig import Scheme
 
 Order = Literal["fixed", "rotating"]
+
+
+TRIGONOMETRIC = tuple(
+    f"trigonometric{origin}{order}" for order in ("", "-paired") for origin in ("", "-last")
+)
+"""With -last, theta is 0 at the last electrode. With -paired, each sine follows its cosine."""
+
+
+def between(pairs: Indices, count: int) -> Array:
+    """Return a row for each pair of electrodes, with 1 at the first and -1 at the second."""
+    return np.asarray(np.eye(count)[pairs[:, 0]] - np.eye(count)[pairs[:, 1]])
+
+
+def listed_scheme(rows: Indices, count: int) -> Scheme:
+    """Each row is a, b, m, n: drive from a to b, and read U(m) - U(n)."""
+    driven, pattern = np.unique(rows[:, :2], axis=0, return_inverse=True)
+    return Scheme(between(driven, count), pattern.ravel(), between(rows[:, 2:], count))
 
 
 def _pairs(count: int, step: int) -> Array:
@@ -26,9 +44,11 @@ def _step(key: str, name: str, count: int) -> int | None:
 
 def named_patterns(name: str, count: int) -> Array | None:
     """Return (patterns, electrodes) currents of unit amplitude, or None for an unknown name."""
-    if name == "trigonometric":
-        angles = 2 * np.pi * np.outer(np.arange(1, count // 2 + 1), np.arange(count)) / count
-        patterns = np.vstack([np.cos(angles), np.sin(angles)])[: count - 1]
+    if name in TRIGONOMETRIC:
+        places = np.arange(count) + ("last" in name)
+        angles = 2 * np.pi * np.outer(np.arange(1, count // 2 + 1), places) / count
+        waves = np.stack([np.cos(angles), np.sin(angles)], axis=int("paired" in name))
+        patterns = waves.reshape(-1, count)[: count - 1]
         return np.where(np.abs(patterns) < 1e-12, 0, patterns)
     step = _step("patterns", name, count)
     return None if step is None else _pairs(count, step)
@@ -54,7 +74,7 @@ def arrange(currents: Array, channels: Array, order: Order, driven: bool) -> Sch
     return Scheme(currents, np.array(pattern, dtype=int), channels[chosen])
 
 
-def centred(scheme: Scheme, *readings: Array) -> tuple[Scheme, list[Array]]:
+def centred(scheme: Scheme, *readings: NDArray[Any]) -> tuple[Scheme, list[NDArray[Any]]]:
     """Voltages have no known ground, so take each pattern's from their mean."""
     if np.allclose(scheme.weights.sum(axis=1), 0):
         return scheme, list(readings)

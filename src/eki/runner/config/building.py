@@ -72,6 +72,13 @@ class Builder:
         return value if fits else path
 
 
+def accepts(key: str, node: Any, name: str) -> bool:
+    """Whether a node's target has a parameter of this name."""
+    if not (isinstance(node, dict) and "_target_" in node):
+        return False
+    return name in inspect.signature(_locate(key, node["_target_"])).parameters
+
+
 def _locate(key: str, name: object) -> Callable[..., Any]:
     try:
         target: Callable[..., Any] = pkgutil.resolve_name(str(name))

@@ -2,13 +2,14 @@
 
 import json
 import sys
-from contextlib import chdir
+from contextlib import chdir, suppress
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from eki.base import InputError, adapted
+from eki.base import InputError, Tree, adapted
 from eki.files.digests import digest
 from eki.forward.protocol import Model, as_model
 from eki.inversion.columns import Mapper
@@ -17,8 +18,10 @@ from eki.inversion.randomness import random_streams
 from eki.inversion.stages import Stages
 from eki.parameterisations.protocol import Parameterisation
 from eki.problem import Problem, ProblemSource
+from eki.results.identity import CONTENTS
 from eki.results.layout import seed_path
-from eki.runner.config.building import Builder
+from eki.results.reader import Run
+from eki.runner.config.building import Builder, accepts
 from eki.runner.config.job import Job
 from eki.runner.config.schema import Config
 
@@ -97,17 +100,27 @@ def _build(job: Job, built: dict[str, Built]) -> list[SetUp]:
         raise InputError(f"{job.base} does not exist")
     if str(job.base) not in sys.path:
         sys.path.append(str(job.base))  # For a _target_ in the user's own module.
-    key = json.dumps([str(job.base), *(config[k] for k in ("forward", "data", "parameterisation"))])
+    begun = _first_seed(job.folder) if accepts("data", config["data"], "begun") else None
+    groups = (config[name] for name in ("forward", "data", "parameterisation"))
+    key = json.dumps([str(job.base), begun and str(begun.path), *groups])
     with chdir(job.base):
         regulariser = Builder().build("regulariser", config["regulariser"])
         if key not in built:
-            built[key] = _build_problems(config)
+            built[key] = _build_problems(config, begun.read("data") if begun else None)
         problems, contents = built[key]
         job = replace(job, contents=contents)
         return [
             SetUp(job, problem, _build_method(config, regulariser, problem.prior), part)
             for part, problem in problems.items()
         ]
+
+
+def _first_seed(folder: Path) -> Run | None:
+    """Data that make choices of their own can look up what they chose when the run began."""
+    for path in chain(folder.glob("seed-*"), folder.glob("*/seed-*.*")):
+        with suppress(InputError, OSError):
+            return Run(path.absolute().with_suffix(".h5"))
+    return None
 
 
 def _build_method(config: Config, regulariser: object, prior: Parameterisation) -> Method:
@@ -121,7 +134,7 @@ def _build_method(config: Config, regulariser: object, prior: Parameterisation) 
     return method
 
 
-def _build_problems(config: Config) -> Built:
+def _build_problems(config: Config, begun: Tree | None) -> Built:
     builder = Builder()
 
     def prior_for(model: Model) -> Parameterisation:
@@ -132,9 +145,10 @@ def _build_problems(config: Config) -> Built:
         return adapted(given, Parameterisation, "parameterisation", "size sample __call__")
 
     forward = builder.build("forward", config["forward"])
-    data = builder.build("data", config["data"], forward=forward)
+    data = builder.build("data", config["data"], forward=forward, begun=begun)
     if isinstance(data, ProblemSource):
         problems = data.problems(prior_for)
+        builder.contents |= {f"data.{key}{CONTENTS}": own for key, own in data.digests.items()}
     else:
         model = as_model(forward)
         problems = {"": Problem(prior_for(model), model, data)}

@@ -1,5 +1,9 @@
 """Figures of a tank."""
 
+import textwrap
+from collections.abc import Container
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -9,54 +13,94 @@ from matplotlib.figure import Figure
 from eki.plots.canvas import log_colour_bar
 from eki.plots.style import BLUE, panels
 from eki.results.reader import Run
-from eki.tanks.pictures.image import EXTENT, TankImage
+from eki.tanks.pictures.objects import KINDS
+from eki.tanks.pictures.picture import Picture
+
+if TYPE_CHECKING:
+    from eki.tanks.pictures.image import TankImage
+
+WARNING = "#B00020"
+
+_LINE = 0.19  # Inches.
 
 
-def reconstruction(image: TankImage) -> Figure:
+def remarks(picture: Picture, width: int) -> list[tuple[str, str]]:
+    """Return the lines that belong under a picture, each with its colour."""
+    said = [(f"Doubtful. {doubt}", WARNING) for doubt in picture.doubts[:2]]
+    if picture.mirror:
+        said.append((picture.mirror["why"], "black"))
+    if not picture.objects:
+        said.append(("No object was found.", "black"))
+    return [
+        (line.replace("$", r"\$"), colour)
+        for text, colour in said
+        for line in textwrap.wrap(text, width)
+    ]
+
+
+def reconstruction(image: "TankImage") -> Figure:
     # Fixed places, because a layout engine would double the time that a tank run spends here.
-    figure = Figure(figsize=(13, 3.9))
-    axes = [figure.add_axes((0.065 + 0.32 * k, 0.12, 0.26, 0.8)) for k in range(3)]
-    radius, outside = image.tank["radius"], ~image.inside
-    extent = tuple(radius * np.array(EXTENT) + np.repeat(image.tank["centre"], 2))
-    conductivity = np.ma.array(image.conductivity, mask=outside)
-    water = image.tank["conductivity"]
-    reach = max(conductivity.max() / water, water / conductivity.min(), 1.25)
-    shown = axes[0].imshow(
-        conductivity, "RdBu_r", LogNorm(water / reach, water * reach), extent=extent
-    )
+    lines = remarks(image, 185)
+    below = _LINE * (len(lines) + 0.5 * bool(lines))
+    figure = Figure(figsize=(13, height := 3.9 + below))
+    bottom, tall = (0.468 + below) / height, 3.12 / height
+    axes = [figure.add_axes((0.065 + 0.32 * k, bottom, 0.26, tall)) for k in range(3)]
+    for row, (line, colour) in enumerate(lines, start=1):
+        figure.text(0.03, (below - _LINE * row) / height, line, color=colour)
+    shown = show_conductivity(axes[0], image, image.reach)
     log_colour_bar(figure, shown, axes[0], f"conductivity ({image.tank['unit']})")
     axes[0].set(title="Reconstruction, from above", ylabel="y (m)")
-    for kind, name, colours in (1, "resistive", "Blues"), (2, "conductive", "Reds"):
-        probability = np.ma.array(image.probability[kind - 1], mask=outside)
-        shown = axes[kind].imshow(probability, colours, vmin=0, vmax=1, extent=extent)
-        figure.colorbar(shown, ax=axes[kind], label="probability", shrink=0.85, aspect=14, pad=0.02)
-        axes[kind].set_title(f"Probability that a pixel is {name}")
-        axes[kind].tick_params(labelleft=False)
-        if (found := image.classes == kind).any():
-            axes[0].contour(
-                found, [0.5], colors="black", linewidths=0.7, extent=extent, origin="upper"
-            )
+    if image.doubts:
+        axes[0].set_title("DOUBTFUL reconstruction, from above", color=WARNING, weight="bold")
+    for one, name, own, colours in zip(
+        axes[1:], KINDS, image.probability, ("Blues", "Reds"), strict=True
+    ):
+        probability = np.ma.array(own, mask=~image.raster.inside)
+        shown = one.imshow(probability, colours, vmin=0, vmax=1, extent=_extent(image))
+        figure.colorbar(shown, ax=one, label="probability", shrink=0.85, aspect=14, pad=0.02)
+        one.set_title(f"Probability that a pixel is {name}")
+        one.tick_params(labelleft=False)
     for one in axes:
-        _rim(one, image)
+        show_rim(one, image, numbered=range(1, len(image.tank["electrode_used"]) + 1))
+        one.set_xlabel("x (m)")
+        one.locator_params(nbins=4)
     return figure
 
 
-def _rim(axes: Axes, image: TankImage) -> None:
-    mesh, radius, centre = image.canvas.mesh, image.tank["radius"], image.tank["centre"]
-    assert mesh is not None
-    points, triangulation = centre + radius * mesh["points"], image.canvas.triangulation
+def _extent(image: "TankImage") -> Any:
+    return tuple(image.tank["radius"] * np.array([-1, 1] * 2) + np.repeat(image.tank["centre"], 2))
+
+
+def show_conductivity(axes: Axes, image: "TankImage", reach: float) -> Any:
+    """Outline the objects too, with dashes if they may be ghosts."""
+    water, extent = image.tank["conductivity"], _extent(image)
+    conductivity = np.ma.array(image.conductivity, mask=~image.raster.inside)
+    norm = LogNorm(water / reach, water * reach)
+    shown = axes.imshow(conductivity, "RdBu_r", norm, extent=extent)
+    for kind, ghosts in enumerate(image.ghosts, start=1):
+        for where, dashes in (~ghosts, "solid"), (ghosts, "dashed"):
+            if (found := (image.classes == kind) & where).any():
+                style: Any = {"colors": "black", "linewidths": 0.7, "linestyles": dashes}
+                axes.contour(found, [0.5], extent=extent, origin="upper", **style)
+    return shown
+
+
+def show_rim(axes: Axes, image: "TankImage", numbered: Container[int]) -> None:
+    mesh, radius, centre = image.mesh, image.tank["radius"], image.tank["centre"]
+    points, triangulation = centre + radius * mesh["points"], image.raster.triangulation
     element, side = np.nonzero(triangulation.neighbors < 0)
     edges = [triangulation.triangles[element, (side + end) % 3] for end in (0, 1)]
     axes.add_collection(LineCollection(points[np.transpose(edges)], colors="0.5", linewidths=0.6))
-    for electrode, used in enumerate(image.tank["electrode_used"]):
-        ends = points[mesh["electrode_edges"][mesh["electrode_of_edge"] == electrode]]
-        colour, middle = "black" if used else "0.7", ends.mean(axis=(0, 1)) - centre
-        axes.add_collection(LineCollection(ends, colors=colour, linewidths=3))
-        x, y = centre + middle * (1 + 0.1 * radius / np.linalg.norm(middle))
-        axes.text(x, y, str(electrode + 1), ha="center", va="center", fontsize=7, color=colour)
+    ends, owner = points[mesh["electrode_edges"]], mesh["electrode_of_edge"]
+    colours = np.where(image.tank["electrode_used"], "black", "0.7")
+    axes.add_collection(LineCollection(ends, colors=colours[owner].tolist(), linewidths=3))
+    for electrode, colour in enumerate(colours):
+        if electrode + 1 in numbered:
+            middle = ends[owner == electrode].mean(axis=(0, 1)) - centre
+            x, y = centre + middle * (1 + 0.1 * radius / np.linalg.norm(middle))
+            axes.text(x, y, str(electrode + 1), ha="center", va="center", fontsize=7, color=colour)
     limits = centre[:, None] + 1.2 * radius * np.array([-1, 1])
-    axes.set(xlim=limits[0], ylim=limits[1], xlabel="x (m)")
-    axes.locator_params(nbins=4)
+    axes.set(xlim=limits[0], ylim=limits[1])
 
 
 def voltages(run: Run) -> Figure:

@@ -1,40 +1,95 @@
 """The files that a tank run leaves beside its results."""
 
+import logging
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, fields
 from pathlib import Path
 
 import numpy as np
-from scipy.io import savemat
 
-from eki.files.writing import replacing
+from eki.base import counted
+from eki.files.writing import write_csv
+from eki.plots.catalogue import grouped
 from eki.plots.style import Plate, save_figure
 from eki.results.reader import Run
-from eki.tanks.pictures.figures import reconstruction
 from eki.tanks.pictures.image import TankImage
+from eki.tanks.pictures.objects import TankObject
+from eki.tanks.pictures.picture import Picture
+from eki.tanks.pictures.series import SHEET, Series
+
+log = logging.getLogger("eki")
+
+_MOST_TOLD = 8
+
+
+def picture_of(runs: list[Run]) -> Picture:
+    """Return the picture that one frame's seeds give."""
+    return TankImage(runs)
+
+
+def frames_of(runs: list[Run]) -> list[list[Run]]:
+    """Return the seeds that have a result, frame by frame."""
+    usable = [run for run in runs if run.status not in ("running", "failed")]
+    frames = grouped(usable, lambda run: run.part)
+    return sorted(frames, key=lambda own: (len(own[0].part), own[0].part))
+
+
+def series_of(pictures: Iterable[Picture]) -> Series:
+    tanks, objects, reaches = zip(*((p.tank, p.objects, p.reach) for p in pictures), strict=True)
+    return Series(tanks[0], list(objects), max(reaches))
+
+
+def some_of(frames: list[list[Run]]) -> list[Picture]:
+    evenly = np.linspace(0, len(frames) - 1, min(len(frames), SHEET)).round().astype(int)
+    return [picture_of(frames[index]) for index in evenly]
 
 
 def write_tank_files(folder: Path, runs: list[Run]) -> None:
-    """Write reconstruction.png, .mat and .vtk from all the seeds that have a result."""
-    import meshio
-
-    if not (usable := [run for run in runs if run.status not in ("running", "failed")]):
+    """Write objects.csv and reconstruction.png, and each frame's arrays beside its seeds."""
+    if not (frames := frames_of(runs)):
         return
-    image = TankImage(usable)
-    save_figure(Plate("", "", lambda: reconstruction(image)), [folder / "reconstruction.png"])
-    arrays = {
-        "reconstruction": image.classes.astype(float),
-        "conductivity": image.conductivity,
-        "probability_resistive": image.probability[0],
-        "probability_conductive": image.probability[1],
-    }
-    with replacing(folder / "reconstruction.mat") as temporary, temporary.open("wb") as file:
-        savemat(file, arrays)
+    first, files = picture_of(frames[0]), []
 
-    mesh = image.canvas.triangulation
-    points = image.tank["centre"] + image.tank["radius"] * np.column_stack([mesh.x, mesh.y])
-    exported = meshio.Mesh(
-        np.pad(points, ((0, 0), (0, 1))),
-        [("triangle", mesh.triangles)],
-        cell_data={"conductivity": [image.by_element]},
-    )
-    with replacing(folder / "reconstruction.vtk") as temporary:
-        meshio.write(temporary, exported, file_format="vtk42")
+    def written() -> Iterator[Picture]:
+        for own in frames:
+            picture = first if own is frames[0] else picture_of(own)
+            picture.write_arrays(folder / own[0].part)
+            files.append(picture.tank.get("file"))
+            yield picture
+
+    series = series_of(written())
+    draw = first.figure if len(frames) == 1 else lambda: series.sheet(some_of(frames))
+    save_figure(Plate("", "", draw), [folder / "reconstruction.png"])
+    rows = [
+        {name: _rounded(value) for name, value in asdict(found).items()}
+        | {"object": number, "file": file}
+        for objects, numbers, file in zip(series.objects, series.tracks, files, strict=True)
+        for found, number in zip(objects, numbers, strict=True)
+    ]
+    columns = [field.name for field in fields(TankObject)]
+    write_csv(_free(folder / "objects.csv"), [*columns[:-1], "object", "file", columns[-1]], rows)
+    _tell(series)
+
+
+def _free(path: Path) -> Path:
+    """A recording may well have this name, and lie in the folder that the results go to."""
+    if not path.exists() or re.match(rb"\W*frame\W+kind\W", path.read_bytes()):
+        return path
+    log.warning("%s is not ours, so the objects are in objects-found.csv.", path)
+    return path.with_name("objects-found.csv")
+
+
+def _rounded(value: object) -> object:
+    return float(f"{value:.4g}") if isinstance(value, float) else value
+
+
+def _tell(series: Series) -> None:
+    if len(series.objects) > 1:
+        count, seen = max(map(max, filter(None, series.tracks)), default=0), series.objects
+        frames = f"{sum(map(bool, seen))} of {len(seen)} frames"
+        log.info("Followed %s, in %s; see objects.csv.", counted(count, "object"), frames)
+        return
+    lines = [f"\n  {one}" for one in series.objects[0]]
+    found = counted(len(lines), "object") if lines else "no object"
+    log.info("Found %s; see objects.csv.%s", found, "".join(lines[:_MOST_TOLD]))

@@ -1,62 +1,119 @@
-"""A tank's picture: the vote of the final members of every seed, pixel by pixel."""
+"""A plane tank's picture: the members' vote, pixel by pixel."""
+
+from functools import cached_property, lru_cache
+from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 from scipy import ndimage, sparse
+from scipy.io import savemat
 
-from eki.base import Array
-from eki.plots.canvas import Canvas, locate, pixel_centres
+from eki.base import Array, Indices, Mask
+from eki.files.writing import replacing
+from eki.plots.canvas import locate, pixel_centres
 from eki.results.reader import Run
+from eki.tanks.pictures import figures
+from eki.tanks.pictures.objects import Cells
+from eki.tanks.pictures.picture import Picture
 
 PIXELS = 256
 EXTENT = (-1.0, 1.0, -1.0, 1.0)
 
-# A smooth field counts as an object where it differs from the water by this factor.
-_CONTRAST = 2.0
 # Specks below this share of the picture are below what a rig resolves.
 _SMALLEST_OBJECT = 0.0015
 
 
-class TankImage:
-    """All arrays cover the tank's bounding square as seen from above, with row 0 at the top.
+class TankImage(Picture):
+    """All images cover the tank's bounding square as seen from above, with row 0 at the top.
 
     ``classes`` is 0 for background, 1 for resistive and 2 for conductive. ``probability`` holds
-    one image for each of those two. ``conductivity`` is the members' geometric mean.
+    one image for each of those two.
     """
 
     def __init__(self, runs: list[Run]) -> None:
-        self.run, self.canvas = runs[0], Canvas(runs[0])
-        self.tank = runs[0].read("data/tank")
-        x, y = pixel_centres(PIXELS, EXTENT)
-        self.inside = locate(self.canvas.triangulation, x, y) >= 0
-        interpolate = self._interpolation(x[self.inside], y[self.inside])
+        self.mesh = runs[0].read("mesh")
+        points, triangles = self.mesh["points"], self.mesh["triangles"].astype(np.int64)
+        self.raster = _raster(points.tobytes(), triangles.tobytes())
+        super().__init__(runs, self.raster.cells)
 
-        votes, logarithms = [], []
-        for run in runs:
-            members = run.read("members", -1)
-            logarithm = np.log(members["field"])
-            if "level_set" in members and members["thresholds"].shape[1] == 2:
-                level, cuts = members["level_set"], members["thresholds"]
-            else:
-                level, cuts = logarithm, np.log([[1 / _CONTRAST, _CONTRAST]])
-            level = interpolate @ level.T
-            votes.append([(level <= cuts[:, 0]).mean(axis=1), (level > cuts[:, 1]).mean(axis=1)])
-            logarithms.append(logarithm.mean(axis=0))
-        self.by_element: Array = self.tank["conductivity"] * np.exp(np.mean(logarithms, axis=0))
-        self.conductivity = np.zeros((PIXELS, PIXELS))
-        self.conductivity[self.inside] = np.exp(interpolate @ np.log(self.by_element))
-        self.probability = np.zeros((2, PIXELS, PIXELS))
-        self.probability[:, self.inside] = np.mean(votes, axis=0)
-        self.classes = np.zeros((PIXELS, PIXELS), dtype=np.uint8)
-        for kind, probability in enumerate(self.probability, start=1):
-            objects, _ = ndimage.label(probability > 0.5)
+    @cached_property
+    def conductivity(self) -> Array:
+        return self._image(np.exp(self.raster.interpolate @ np.log(self.by_element)))
+
+    @cached_property
+    def ghosts(self) -> Mask:
+        """Around the objects that may be mirror images, for each kind."""
+        marked = np.zeros((2, len(self.by_element)))
+        for kind, cells, note in self.pieces if self.mirror else ():
+            marked[kind, cells] = bool(note)
+        images = self._image((self.raster.interpolate @ marked.T).T) > 0
+        return np.asarray(ndimage.binary_dilation(images, np.ones((1, 7, 7))))
+
+    @cached_property
+    def probability(self) -> Array:
+        return np.where(self.ghosts, self._votes / 2, self._votes)
+
+    @cached_property
+    def classes(self) -> Array:
+        classes = np.zeros((PIXELS, PIXELS))
+        for kind, votes in enumerate(self._votes, start=1):
+            objects, _ = ndimage.label(votes > 0.5)
             large = np.bincount(objects.ravel()) >= _SMALLEST_OBJECT * PIXELS**2
-            self.classes[(objects > 0) & large[objects]] = kind
+            classes[(objects > 0) & large[objects]] = kind
+        return classes
+
+    def figure(self) -> Figure:
+        return figures.reconstruction(self)
+
+    def sketch(self, axes: Axes, reach: float) -> None:
+        figures.show_conductivity(axes, self, reach)
+        figures.show_rim(axes, self, numbered=range(1, 3))
+
+    def write_arrays(self, folder: Path) -> None:
+        import meshio
+
+        arrays = {
+            "reconstruction": self.classes,
+            "conductivity": self.conductivity,
+            "probability_resistive": self.probability[0],
+            "probability_conductive": self.probability[1],
+        }
+        with replacing(folder / "reconstruction.mat") as temporary, temporary.open("wb") as file:
+            savemat(file, arrays)
+        points = self.tank["centre"] + self.tank["radius"] * self.mesh["points"]
+        exported = meshio.Mesh(
+            np.pad(points, ((0, 0), (0, 1))),
+            [("triangle", self.raster.triangulation.triangles)],
+            cell_data={"conductivity": [self.by_element]},
+        )
+        with replacing(folder / "reconstruction.vtk") as temporary:
+            meshio.write(temporary, exported, file_format="vtk42")
+
+    @cached_property
+    def _votes(self) -> Array:
+        return self._image(self.votes_at(self.raster.interpolate.dot))
+
+    def _image(self, values: Array) -> Array:
+        image = np.zeros((*values.shape[:-1], PIXELS, PIXELS))
+        image[..., self.raster.inside] = values
+        return image
+
+
+class Raster:
+    """A mesh on the pixels."""
+
+    def __init__(self, points: Array, triangles: Indices) -> None:
+        self.cells = Cells(points, triangles)
+        self.triangulation = Triangulation(points[:, 0], points[:, 1], triangles)
+        x, y = pixel_centres(PIXELS, EXTENT)
+        self.inside = locate(self.triangulation, x, y) >= 0
+        self.interpolate = self._interpolation(x[self.inside], y[self.inside])
 
     def _interpolation(self, x: Array, y: Array) -> sparse.csr_array:
         """Map values at centroids to pixels, linearly, so that no outline shows the mesh."""
-        mesh = self.canvas.triangulation
-        centres = np.column_stack([mesh.x[mesh.triangles].mean(1), mesh.y[mesh.triangles].mean(1)])
+        mesh, centres = self.triangulation, self.cells.centres
         dual = Triangulation(*centres.T)
         found = locate(dual, x, y)
         corners = dual.triangles[found]
@@ -71,3 +128,10 @@ class TankImage:
         return sparse.csr_array(
             (weights.ravel(), corners.ravel(), starts), shape=(len(x), len(centres))
         )
+
+
+@lru_cache(maxsize=2)
+def _raster(points: bytes, triangles: bytes) -> Raster:
+    """The frames of a series share their mesh."""
+    corners = np.frombuffer(triangles, np.int64).reshape(-1, 3)
+    return Raster(np.frombuffer(points).reshape(-1, 2), corners)

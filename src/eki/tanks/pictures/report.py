@@ -8,24 +8,41 @@ from matplotlib.figure import Figure
 
 from eki.plots.catalogue import Setting
 from eki.plots.kinds import Report
-from eki.plots.style import Plate
+from eki.plots.style import Animation, Plate
 from eki.results.reader import Run
 from eki.tanks.pictures import figures
-from eki.tanks.pictures.files import write_tank_files
-from eki.tanks.pictures.image import TankImage
+from eki.tanks.pictures.files import frames_of, picture_of, series_of, some_of, write_tank_files
+from eki.tanks.pictures.series import Series
 
 
 class TankReport(Report):
     def write_files(self, folder: Path, runs: list[Run]) -> None:
         write_tank_files(folder, runs)
 
-    def plates(self, setting: Setting, method: str) -> Iterator[Plate]:
-        caption = f"The tank from above, and how likely each pixel is to be an object ({method})."
-        finished = [run for run in setting.with_results if run.status != "running"]
-        yield Plate("reconstruction", caption, partial(_reconstruction, finished))
-        caption = f"Measured against predicted readings ({method}, seed {setting.first.seed})."
+    def plates(self, setting: Setting, method: str) -> Iterator[Plate | Animation]:
+        frames = frames_of(setting.runs)
+        if len(frames) > 1:
+            series = series_of(map(picture_of, frames))
+            sheet = partial(_sheet, series, frames)
+            caption = f"An animation of all {len(frames)} frames, from above ({method})."
+            yield Animation("animation", caption, partial(_animate, series, frames))
+            yield Plate("reconstruction", f"Some of the frames, from above ({method}).", sheet)
+            yield Plate("tracks", f"Each object's track ({method}).", series.track_figure)
+        else:
+            caption = "The tank from above, and how likely each pixel is to be an object"
+            yield Plate("reconstruction", f"{caption} ({method}).", partial(_figure, frames[0]))
+        which = ", ".join(filter(None, [method, setting.first.part, f"seed {setting.first.seed}"]))
+        caption = f"Measured against predicted readings ({which})."
         yield Plate("voltages", caption, partial(figures.voltages, setting.first))
 
 
-def _reconstruction(runs: list[Run]) -> Figure:
-    return figures.reconstruction(TankImage(runs))
+def _figure(runs: list[Run]) -> Figure:
+    return picture_of(runs).figure()
+
+
+def _sheet(series: Series, frames: list[list[Run]]) -> Figure:
+    return series.sheet(some_of(frames))
+
+
+def _animate(series: Series, frames: list[list[Run]], path: Path) -> None:
+    series.animate(map(picture_of, frames), path)

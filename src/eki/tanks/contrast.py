@@ -1,0 +1,104 @@
+"""Whether a tank holds plastic and metal, or things whose conductivity is near the water's.
+
+Small, strong objects can imitate a large, mild one, and an ensemble does not find its way from
+the one picture to the other. So a short inversion is tried from each, and the better one is kept.
+"""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from eki.base import ArgumentError, Array
+from eki.inversion.kalman import Iteration, KalmanStage, checked_method
+from eki.inversion.likelihood import Likelihood
+from eki.inversion.randomness import random_streams
+from eki.inversion.stages import Driver
+from eki.inversion.updates.square_root import SquareRoot
+from eki.parameterisations.level_set import LevelSet
+from eki.parameterisations.protocol import Parameterisation
+from eki.tanks.rig import TankModel
+from eki.tanks.sensitivity import Patches
+
+log = logging.getLogger("eki")
+
+Contrast = Literal["strong", "mild"]
+Adapt = Callable[[Parameterisation], Parameterisation]
+
+_STRONG = {"low": (0.002, 0.02), "high": (10, 80)}  # As in conf/priors/tank/level_set.yaml.
+_MILD = {
+    "low": {"distribution": "uniform", "low": 0.3, "high": 0.8},
+    "high": {"distribution": "log_uniform", "low": 1.25, "high": 3},
+}
+_CLEARLY_STRONG = 1.8  # A linear picture's peak, in log conductivity. An insulator's is 2 or more.
+_MEMBERS, _ITERATIONS, _FRAMES = 200, 25, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A frame with a clear change."""
+
+    data: Likelihood
+    model: TankModel
+    patches: Patches
+    change: Array  # Whitened.
+    margin: float  # Mild wins if its cost is below this share of the strong one's.
+
+    def linear_peak(self) -> float:
+        """Return the extreme of a smooth, linear picture, on water whose conductivity may drift."""
+        answers = self.data.noise.whiten(self.model.rig.linear().readings(self.patches.response))
+        centres = self.patches.centres
+        prior = 0.25 * np.exp(-np.sum((centres[:, None] - centres) ** 2, axis=-1) / (2 * 0.15**2))
+        covariance = answers.T @ (prior + 0.01) @ answers + np.eye(len(self.change))
+        return float(np.abs(prior @ answers @ np.linalg.solve(covariance, self.change)).max())
+
+    def cost(self, prior: Parameterisation) -> float:
+        """Return twice the negative log posterior that a short inversion reaches."""
+        initial, perturbations = random_streams(0)
+        method = checked_method(None, SquareRoot(), (_MEMBERS, prior.size), _ITERATIONS, 0.5)
+        draw = prior.sample(_MEMBERS, initial)
+        driver = Driver([KalmanStage(lambda: draw, self.data, method, perturbations)])
+        while driver.status == "running":
+            told = driver.tell(self.model(prior(driver.ask())))
+        assert isinstance(told, Iteration)
+        mean, variance = prior.moments() or (0, 1)
+        return float(told.result.dm1[-1] ** 2 + np.sum((told.result.mean - mean) ** 2 / variance))
+
+
+def suited_prior(
+    given: Contrast | None, samples: list[tuple[Sample, Parameterisation]]
+) -> tuple[Contrast, Adapt]:
+    """Return the contrast, and what gives it to a prior. A user's own values are left alone."""
+    if given is None:
+        ours = [(sample, prior) for sample, prior in samples if _is_ours(prior)]
+        with threadpool_limits(1):  # The same choice on any number of cores.
+            given = "mild" if ours and _mild_fits_better(ours) else "strong"
+        if given == "mild":
+            log.info(
+                "Mild objects fit better than plastic and metal, so their conductivity is inferred "
+                "from 0.3 to 0.8 and 1.25 to 3 times the water's; data.contrast=strong undoes that."
+            )
+    return given, _mild if given == "mild" else lambda prior: prior
+
+
+def _is_ours(prior: Parameterisation) -> bool:
+    return isinstance(prior, LevelSet) and _STRONG.items() <= prior.supports().items()
+
+
+def _mild(prior: Parameterisation) -> Parameterisation:
+    if not isinstance(prior, LevelSet):
+        raise ArgumentError("data.contrast is 'mild', which needs parameterisation=level_set")
+    return prior.with_values(_MILD)
+
+
+def _mild_fits_better(samples: list[tuple[Sample, Parameterisation]]) -> bool:
+    """A series is judged by a few frames, from the largest change down."""
+    ranked = sorted(samples, key=lambda pair: -np.linalg.norm(pair[0].change))
+    if ranked[0][0].linear_peak() > _CLEARLY_STRONG:
+        return False
+    chosen = ranked[:: -(-len(ranked) // _FRAMES)]
+    ratios = [s.cost(_mild(prior)) / s.cost(prior) / s.margin for s, prior in chosen]
+    return bool(np.prod(ratios) < 1)

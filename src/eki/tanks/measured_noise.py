@@ -1,0 +1,121 @@
+"""Measuring a frame's errors from the frame itself.
+
+Swapping the driving and the reading pair changes nothing (reciprocity), and the finest detail
+does not reach the wall. So most combinations of readings stay as they are whatever is in the tank,
+and what changes in those is error. Its parts are sized by restricted maximum likelihood.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import nnls
+
+from eki.base import Array
+from eki.inversion.noise import Noise
+from eki.tanks.calibration import Calibration
+from eki.tanks.noise import TankErrors, tank_noise
+from eki.tanks.rig import Rig, Scheme
+from eki.tanks.sensitivity import Patches
+from eki.tanks.sizes import by_size, typical_size
+
+_FAINT = 0.01  # Of the strongest answer that the tank's contents can give.
+_MOST_COMBINATIONS = 400
+_SWEEPS = 25
+_ALIKE = 5  # The error that readings share, over that of each alone.
+_LEAST = {"floor": 1e-6, "reading": 1e-4, "current": 1e-5, "gain": 1e-5}
+
+
+@dataclass(frozen=True, eq=False)
+class Combinations:
+    """Orthonormal (M, k) combinations of readings, each of which is divided by its ``size``."""
+
+    size: Array
+    loud: Array  # Those that the tank's contents change.
+    quiet: Array
+
+
+def combinations_of(rig: Rig, patches: Patches, empty: Array) -> Combinations:
+    size = typical_size(empty)
+    answers = rig.linear().readings(patches.response).T / size[:, None] / np.sqrt(patches.shares)
+    directions, strength, _ = np.linalg.svd(answers, full_matrices=False)
+    loud = directions[:, : min(np.sum(strength > _FAINT * strength[0]), 3 * len(size) // 4)]
+    count = min(len(size) - loud.shape[1], _MOST_COMBINATIONS)
+    others = np.random.default_rng(0).standard_normal((len(size), count))
+    return Combinations(size, loud, np.linalg.qr(others - loud @ (loud.T @ others))[0])
+
+
+def measured_noise(
+    given: TankErrors,
+    fit: Calibration,
+    combinations: Combinations,
+    values: Array,
+    empty: Array,
+    known_sd: Array,
+    model_error: float,
+) -> Noise:
+    """``model_error`` is the share of a change that the model is expected to get wrong."""
+    scheme, size, change = fit.rig.scheme, combinations.size, values - empty
+    sizes = _measured(scheme, combinations.quiet / size[:, None], values, empty, known_sd)
+    drift, default = sizes.pop("gain"), vars(TankErrors())
+    chosen = {name: value for name, value in vars(given).items() if value != default[name]}
+    errors = replace(given, **sizes | {"unexplained": 0.0} | chosen)
+
+    # A wrong depth or shape errs alike in all readings whose pairs are equally far apart. A central
+    # object changes them alike too, so only the rest of the change sets how large that error is.
+    alike = by_size(fit.readings / fit.rig.reading_gain) * (empty / size)[:, None]
+    uneven = change / size - alike @ np.linalg.lstsq(alike, change / size)[0]
+    random = np.mean((known_sd**2 + (errors.floor * np.abs(values).max()) ** 2) / size**2)
+    spread = np.sqrt(max(np.mean(uneven**2) - random - errors.reading**2, 0))
+    alone = model_error * np.hypot(change, np.std(change / size) * size)
+    shared = [
+        drift * scheme.by_channel(empty),
+        sparse.csr_array(_ALIKE * model_error * spread * size[:, None] * alike),
+    ]
+    return tank_noise(errors, fit, values, empty, np.hypot(alone, known_sd), True, shared)
+
+
+def _measured(
+    scheme: Scheme, quiet: Array, values: Array, empty: Array, known_sd: Array
+) -> dict[str, float]:
+    """Return the fields of ``TankErrors`` that a frame shows, and the drift of channels' gains."""
+    parts = {
+        "floor": sparse.diags_array(np.full(len(values), np.abs(values).max())),
+        "reading": sparse.diags_array(empty),
+        "current": scheme.by_pattern(empty),
+        "gain": scheme.by_channel(empty),
+    }
+    seen = [part.T @ quiet for part in parts.values()]
+    shapes = np.array([part.T @ part for part in seen])
+    known, found = (quiet.T * known_sd**2) @ quiet, quiet.T @ (values - empty)
+    variances = least = np.square([_LEAST[name] for name in parts])
+    traces = np.einsum("kii->k", shapes)
+    if found.any() and (traces > 0).all():
+        variances = np.maximum(found @ found / traces / len(parts), least)
+        for _ in range(_SWEEPS):
+            precision = np.linalg.inv(known + np.tensordot(variances, shapes, 1))
+            weighted = precision @ found
+            growth = (shapes @ weighted @ weighted) / np.tensordot(shapes, precision)
+            variances = np.maximum(variances * growth, least)
+    return dict(zip(parts, np.sqrt(variances).tolist(), strict=True))
+
+
+def scatter_of(frames: Array, size: Array) -> Array:
+    """Return the error of one frame minus the mean of these, from how they scatter.
+
+    Steps from frame to frame leave out slow changes, such as breathing. A few frames say little of
+    each reading alone, so its variance is drawn towards a floor plus a share of the reading.
+    """
+    steps = np.diff(frames, axis=0) ** 2 / 2
+    count = np.isfinite(steps).sum(axis=0)
+    own, seen = np.nansum(steps, axis=0) / np.maximum(count, 1), count > 0
+    if not own.any():
+        return np.zeros(len(size))
+    shapes = np.column_stack([np.ones(len(size)), size**2])
+    common = np.full(len(size), own[seen].mean())
+    for _ in range(4):
+        weights = 1 / common[seen]
+        fitted = nnls(shapes[seen] * weights[:, None], own[seen] * weights)[0]
+        common = shapes @ fitted
+    variance = (count * own + 6 * common) / (count + 6)
+    return np.asarray(np.sqrt(variance * (1 + 1 / len(frames))))

@@ -1,0 +1,157 @@
+"""Taking the readings out of one file of any kind."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eki.base import InputError, listing
+from eki.files.arrays import find_variable, is_binary, read_variables
+from eki.files.cells import COMMENT, only_labels
+from eki.files.numbers import Decimal
+from eki.files.tables import Table, read_table
+from eki.files.text import read_text
+from eki.tanks.reading.sciospec import read_sciospec
+from eki.tanks.reading.sheet import Readings, Sheet
+
+Names = str | int | Sequence[str | int] | None
+"""A variable, or several of which the first that exists is taken. In a table, a column's title or
+number, or those of the real and the imaginary part."""
+
+_COMPLEX = re.compile(r"\(?[-+]?[\d.]+(e[-+]?\d+)?[-+][\d.]+(e[-+]?\d+)?[ij]\)?", re.IGNORECASE)
+_PARTS = re.compile(r"(re|real)\b.*\|(im|imag|imaginary)\b.*", re.IGNORECASE)
+_MOST_LISTED = 256
+
+
+@dataclass(frozen=True)
+class Reader:
+    electrodes: int
+    frequency: float | None = None
+    decimal: Decimal | None = None
+    encoding: str | None = None
+
+    def read(self, path: Path, names: Names, key: str) -> Sheet:
+        """``key`` is the setting that gave the names."""
+        if path.suffix.lower() == ".eit":
+            return read_sciospec(path, self.electrodes, self.frequency, self.encoding)
+        if is_binary(path):
+            variables = read_variables(path)
+            sheet = Sheet(path, variable_of(path, variables, names, key), variables=variables)
+        elif (values := self._complex_text(path)) is not None:
+            sheet = Sheet(path, values)
+        else:
+            return self._of_table(read_table(path, None, self.decimal, self.encoding), names, key)
+        if _lists_electrodes(sheet.values):
+            return self._listed(path, sheet.values[:, :4].real, sheet.values[:, 4:])
+        return sheet
+
+    def _complex_text(self, path: Path) -> Readings | None:
+        """Read numbers such as 1+2i, which is how MATLAB and NumPy write them."""
+        lines = read_text(path, self.encoding).split("\n")
+        rows = [re.findall(r"[^\s,;]+", line) for line in lines if not COMMENT.match(line)]
+        rows = [row for row in rows if row]
+        if not rows or not _COMPLEX.fullmatch(rows[-1][-1]):
+            return None
+        try:
+            return np.array([[complex(re.sub(r"i\b", "j", cell)) for cell in row] for row in rows])
+        except ValueError:
+            raise InputError(
+                f"{path} has complex numbers, so it must hold nothing but equally long rows of them"
+            ) from None
+
+    def _of_table(self, table: Table, names: Names, key: str) -> Sheet:
+        cells = zip(*(row.cells for row in table.rows), strict=True)
+        numeric = [index for index, own in enumerate(cells) if not only_labels(own)]
+        titled = [index for name in "abmn" if (index := table.column(name)) is not None]
+        chosen, unknown = _columns(table, _as_list(names), key)
+        electrodes = titled if len(titled) == 4 else []
+        if not electrodes and len(numeric) > 4 and _lists_electrodes(table.numbers(numeric[:5])):
+            electrodes = numeric[:4]
+        columns = chosen or [index for index in numeric if index not in electrodes]
+        values: Readings = table.numbers(columns)
+        titles = "|".join(table.header[index] for index in columns) if table.header else ""
+        if len(columns) == 2 and (chosen or _PARTS.fullmatch(titles)):
+            values = values[:, :1] + 1j * values[:, 1:]
+        sheet = Sheet(table.path, values)
+        if electrodes:
+            sheet = self._listed(table.path, table.numbers(electrodes), values)
+        return replace(sheet, unknown_column=unknown)
+
+    def _listed(self, path: Path, electrodes: Readings, values: Readings) -> Sheet:
+        first = 0 if np.nanmin(electrodes) == 0 else 1
+        wrong = ~np.isin(electrodes, first + np.arange(self.electrodes)).all(axis=1)
+        wrong |= (electrodes[:, ::2] == electrodes[:, 1::2]).any(axis=1)
+        if wrong.any() or not values.size:
+            row = int(wrong.argmax())
+            raise InputError(
+                f"{path}: reading {row + 1} has the electrodes "
+                f"{listing(f'{one:g}' for one in electrodes[row])}, but needs two pairs from "
+                f"{first} to {self.electrodes - 1 + first} (forward.electrodes), and then a value"
+            )
+        note = "rows of a, b, m, n and a value" + ", with electrodes numbered from 0" * (not first)
+        return Sheet(path, values.T, electrodes.astype(int) - first, note=note)
+
+
+def _as_list(names: Names) -> list[str | int]:
+    return [names] if isinstance(names, str | int) else list(names or [])
+
+
+def _columns(table: Table, names: list[str | int], key: str) -> tuple[list[int], str]:
+    """Return the columns, or why there are none. A preset's names may be meant for other files."""
+    width, found = len(table.rows[0].cells), []
+    for name in names:
+        if isinstance(name, int) and not 1 <= name <= width:
+            raise InputError(f"data.{key} is {name}, but {table.path} has columns 1 to {width}")
+        found.append(name - 1 if isinstance(name, int) else table.column(name))
+    if len(found) <= 2 and None not in found:
+        return [index for index in found if index is not None], ""
+    titles = f"its titles are: {listing(table.header, 20)}" if table.header else "it has no titles"
+    return [], (
+        f"data.{key} is {listing(names)}, but must be one of the {width} columns of {table.path}, "
+        f"or two for the real and imaginary parts, by title or number; {titles}"
+    )
+
+
+def _lists_electrodes(values: Readings) -> bool:
+    """Whether rows start with a, b, m and n. Readings that are whole numbers do not repeat so."""
+    if values.ndim != 2 or values.shape[1] < 5:
+        return False
+    whole = np.isin(values[:, :4], np.arange(_MOST_LISTED + 1)).all()
+    repeats = 2 * len(np.unique(values[:, :2].real, axis=0)) <= len(values)
+    return bool(whole and repeats and (values[:, 0] != values[:, 1]).all())
+
+
+def variable_of(path: Path, variables: dict[str, Any], names: Names, key: str) -> Readings:
+    """Return a variable by one of its names or, if no name is asked for, the only array."""
+    wanted = [str(name) for name in _as_list(names)]
+    arrays = {name: _numbers(value) for name, value in variables.items()}
+    name = find_variable(variables, wanted)
+    large = [name for name, array in arrays.items() if array is not None and array.size > 1]
+    if name is None and (not wanted or "" in variables) and 1 in (len(large), len(variables)):
+        name = (large or list(variables))[0]
+    if name is None:
+        held = listing(
+            (
+                f"{name} ({'not numbers' if a is None else ' x '.join(map(str, a.shape or [1]))})"
+                for name, a in arrays.items()
+            ),
+            40,
+        )
+        fault = f"has no variable {' or '.join(wanted)}" if wanted else "needs a variable named"
+        raise InputError(f"{path} {fault}; it holds: {held or 'nothing'}. Choose with data.{key}")
+    if (array := arrays[name]) is None:
+        raise InputError(f"{path}: {name or 'the array'} must hold numbers")
+    return array
+
+
+def _numbers(value: Any) -> Readings | None:
+    try:
+        array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+    except ValueError:
+        return None
+    if array.dtype.kind not in "fiubc":
+        return None
+    return array.astype(np.complex128 if array.dtype.kind == "c" else np.float64)

@@ -1,0 +1,103 @@
+"""Reading all the files that a run names."""
+
+import logging
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from eki.base import InputError, counted
+from eki.files.digests import digest, file_digest
+from eki.tanks.calibration import Calibration
+from eki.tanks.reading.files import Names
+from eki.tanks.reading.layout import Layout
+from eki.tanks.reading.recognition import recognised
+from eki.tanks.reading.recording import Recording, Stack, made_real, stacked, with_same_rows
+from eki.tanks.reading.sheet import Sheet
+from eki.tanks.reading.sources import Choice, Source, files_of
+
+log = logging.getLogger("eki")
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The target's or the reference's settings."""
+
+    role: str  # Empty for the target.
+    source: Source
+    names: Names
+    frames: Choice
+    level: int = 1
+
+    def key(self, name: str) -> str:
+        """Return this role's setting that stands for the target's ``name``."""
+        return f"{self.role}_{name}".removesuffix("_path") if self.role else name
+
+
+def load_recording(
+    layout: Layout,
+    wanted: list[Wanted],
+    start: Calibration,
+    units: tuple[float, float],
+    as_given: bool,
+) -> Recording:
+    """``wanted`` is the target and any reference, and ``units`` the amperes and volts of a unit."""
+    files = [files_of(own.source, own.key("path")) for own in wanted]
+    read = layout.matrices.reader.read
+    sheets = with_same_rows(
+        [
+            read(file, own.names, own.key("variable"))
+            for own, paths in zip(wanted, files, strict=True)
+            for file in paths
+        ]
+    )
+    groups = [sheets[: len(files[0])], sheets[len(files[0]) :]][: len(wanted)]
+    for note in dict.fromkeys(sheet.note for sheet in sheets if sheet.note):
+        log.info("Read %s.", note)
+    if not as_given:
+        layout = recognised(layout, groups[-1][0], start)
+    stacks = [
+        stacked(layout, group, own.frames, own.key("frame"), own.level)
+        for own, group in zip(wanted, groups, strict=True)
+    ]
+    _check_counts(wanted, stacks)
+    current, volts = _units(sheets, units)
+    stacks = [
+        replace(
+            s,
+            scheme=replace(s.scheme, currents=current * s.scheme.currents),
+            values=volts * s.values,
+        )
+        for s in stacks
+    ]
+    digests = {
+        own.key("path"): digest(*(file_digest(path).encode() for path in paths))
+        for own, paths in zip(wanted, files, strict=True)
+        if not (isinstance(own.source, str | Path) and Path(own.source).is_file())
+    }
+    return replace(made_real(layout, stacks, start.resistance, as_given), digests=digests)
+
+
+def _check_counts(wanted: list[Wanted], stacks: list[Stack]) -> None:
+    count = len(stacks[0].numbers)
+    if len(stacks) == 1 and count > 1 and wanted[0].frames is None:
+        raise InputError(
+            f"data.path has {count} frames or columns, and there is no reference. Name the one of "
+            "plain water with data.reference, data.reference_frame or data.reference_variable. In "
+            "a table, data.variable=[3,4] takes two columns as real and imaginary parts. "
+            "data.frame=all images them all without a reference"
+        )
+    if len(stacks) > 1 and len(stacks[1].numbers) > 1:
+        log.info(
+            "The reference is the mean of %s, whose scatter counts towards the noise.",
+            counted(len(stacks[1].numbers), "frame"),
+        )
+
+
+def _units(sheets: list[Sheet], given: tuple[float, float]) -> tuple[float, float]:
+    """A device's own files give their current, and are in volts."""
+    for sheet in sheets:
+        if (sheet.current, sheet.note) != (sheets[0].current, sheets[0].note) and sheet.current:
+            raise InputError(
+                f"{sheet.path} has {sheet.note}, but {sheets[0].path} was taken otherwise "
+                f"({sheets[0].note or 'it is not a Sciospec frame'}); they must be the same"
+            )
+    return (sheets[0].current, 1.0) if sheets[0].current else given

@@ -1,0 +1,24 @@
+"""Readings differ a hundredfold in size, so they are weighed and grouped by it."""
+
+import numpy as np
+
+from eki.base import Array
+
+_SPACING = 0.1  # Of the groups, in the logarithm of a reading's size.
+
+
+def typical_size(readings: Array) -> Array:
+    """Return each reading's size, kept away from zero."""
+    sizes = np.abs(readings)
+    return np.asarray(np.hypot(readings, 0.2 * np.median(sizes[sizes > 1e-9 * np.nanmax(sizes)])))
+
+
+def by_size(expected: Array) -> Array:
+    """Return (M, k) weights that share each reading between the two groups nearest its size.
+
+    In a round tank of any depth, readings that a plane model makes equal are equal too.
+    """
+    place = np.log(typical_size(expected)) / _SPACING
+    place -= place.min()
+    weights = np.maximum(1 - np.abs(place[:, None] - np.arange(place.max() + 1)), 0)
+    return np.asarray(weights[:, weights.any(axis=0)])

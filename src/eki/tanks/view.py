@@ -1,0 +1,57 @@
+"""A baseline as one frame sees it: with only the readings that both have."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from eki.base import Array, Mask
+from eki.inversion.noise import Noise
+from eki.tanks import plausibility
+from eki.tanks.baseline import Baseline
+from eki.tanks.calibration import Calibration
+from eki.tanks.measured_noise import Combinations, combinations_of, measured_noise
+from eki.tanks.noise import TankErrors, tank_noise
+from eki.tanks.rig import TankModel
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    baseline: Baseline
+    used: Mask
+    scatter: Array  # Of the reference frames.
+    calibrated: bool
+
+    @cached_property
+    def fit(self) -> Calibration:
+        return replace(self.baseline.fit, rig=self.baseline.fit.rig.only(self.used))
+
+    @cached_property
+    def empty(self) -> Array:
+        return self.baseline.empty[self.used] if self.calibrated else self.fit.readings
+
+    @cached_property
+    def model(self) -> TankModel:
+        offset = self.empty - self.fit.readings
+        return TankModel(self.baseline.electrode_model, self.fit.rig, offset)
+
+    @cached_property
+    def combinations(self) -> Combinations:
+        return combinations_of(self.fit.rig, self.baseline.patches, self.empty)
+
+    @cached_property
+    def evenness(self) -> plausibility.Evenness:
+        return plausibility.Evenness(self.fit)
+
+    def noise(
+        self, errors: TankErrors, values: Array, unsure: Array, as_given: bool
+    ) -> tuple[Noise, str]:
+        """Assume the errors of a good rig, unless this is none or they would hide the change."""
+        known_sd = np.hypot(unsure, self.scatter[self.used])
+        if self.baseline.compare == "differences":
+            noise = tank_noise(errors, self.fit, values, self.empty, known_sd, self.calibrated)
+            seen = np.sum(noise.whiten(values - self.empty) ** 2) > 10 * noise.size
+            if as_given or not self.calibrated or (seen and self.fit.mesh.dimension == 2):
+                return noise, "assumed"
+        arguments = self.combinations, values, self.empty, known_sd, self.baseline.model_error
+        return measured_noise(errors, self.fit, *arguments), "measured"
