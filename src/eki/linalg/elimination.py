@@ -23,6 +23,7 @@ from eki.linalg.lanes import (
 from eki.linalg.schedule import Schedule
 
 TILE = 4 if WIDE else 3
+_CACHED = 200_000 // (8 * LANES)  # Vectors that fit well inside a second-level cache.
 Panel = tuple[Pointer, int]
 
 
@@ -130,7 +131,15 @@ def _eliminate(panel: Panel, size: int, panels: Pointer, targets: Pointer) -> No
     elif odd == 3:
         _factor_columns(panel, size, 0, 3)
     for j in range(odd, pivots, TILE):
-        _factor_columns(panel, size, j, TILE)
+        _factor_columns(panel, pivots, j, TILE)
+    # The other rows go a tile at a time, which stays in the cache until it is finished.
+    whole = size - (size - pivots) % TILE
+    for i in range(pivots, whole, TILE):
+        for j in range(odd, pivots, TILE):
+            _solve_rows(panel, i, j, TILE, TILE)
+    for i in range(whole, size):
+        for j in range(odd, pivots, TILE):
+            _solve_rows(panel, i, j, 1, TILE)
 
     rest, size = (_row(panel, pivots), pivots), size - pivots
     odd = size % TILE
@@ -140,8 +149,14 @@ def _eliminate(panel: Panel, size: int, panels: Pointer, targets: Pointer) -> No
         _pass_columns(rest, size, panels, targets, 0, 2)
     elif odd == 3:
         _pass_columns(rest, size, panels, targets, 0, 3)
-    for j in range(odd, size, TILE):
-        _pass_columns(rest, size, panels, targets, j, TILE)
+    # Row by row, as the targets lie, and in bands of columns whose rows stay in the cache.
+    band = TILE * max(_CACHED // (TILE * pivots), 1)
+    for first in range(odd, size, band):
+        for i in range(first, size, TILE):
+            for j in range(first, min(i, first + band), TILE):
+                _pass_tile(rest, panels, targets, i, j, TILE, TILE, False)
+            if i < first + band:
+                _pass_tile(rest, panels, targets, i, i, TILE, TILE, True)
 
 
 @kernel

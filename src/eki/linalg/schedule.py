@@ -7,6 +7,8 @@ import numpy as np
 from eki.base import Array, Indices
 from eki.linalg.elimination_tree import Front
 
+_TARGETS_AT_ONCE = 500_000  # Finding one takes twenty times the memory that it then needs.
+
 
 class Terms(NamedTuple):
     """A symmetric matrix that is linear in its coefficients.
@@ -61,10 +63,11 @@ def make_schedule(root: Front, terms: Terms) -> Schedule:
     # The lower triangle of a smaller matrix, row by row, is the start of a larger one's.
     i, j = np.tril_indices(np.max(size - pivots))
     counts = (size - pivots) * (size - pivots + 1) // 2
-    pairs = [
-        own[skip:][np.array([i[:n], j[:n]])]
-        for own, skip, n in zip(rows, pivots, counts, strict=True)
-    ]
+    target_start, targets = np.cumsum(counts) - counts, np.empty(counts.sum(), dtype=np.int32)
+    groups = np.flatnonzero(np.diff(target_start // _TARGETS_AT_ONCE)) + 1
+    for group in np.split(np.arange(len(fronts)), groups):
+        pairs = [rows[f][pivots[f] :][np.array([i[: counts[f]], j[: counts[f]]])] for f in group]
+        targets[target_start[group[0]] :][: counts[group].sum()] = address(*np.hstack(pairs))
     earlier, later = np.sort([rank[terms.row], rank[terms.column]], axis=0)
     # Terms of one coefficient stay together: those of one entry would wait for each other.
     by_front = np.lexsort((terms.coefficient, owner[earlier]))
@@ -73,8 +76,8 @@ def make_schedule(root: Front, terms: Terms) -> Schedule:
         size=size,
         offset=offset,
         clear_from=clear_from,
-        target_start=np.cumsum(counts) - counts,
-        targets=address(*np.hstack(pairs)),
+        target_start=target_start,
+        targets=targets,
         term_start=np.searchsorted(owner[earlier][by_front], np.arange(len(fronts) + 1)),
         term_entry=address(later, earlier)[by_front],
         term_coefficient=terms.coefficient[by_front].astype(np.int32),
