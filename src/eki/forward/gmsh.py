@@ -23,7 +23,8 @@ def read_gmsh(path: Path, groups: Sequence[str | int] | None = None) -> Mesh:
     """Electrodes are the given ``groups``, or else those named like electrode1, by number."""
     file = read_gmsh_file(path)
     try:
-        dimension = _dimension(file)
+        if (dimension := file.dimension) < 2:
+            raise InputError(f"it has no triangles or tetrahedra. {_ADVICE}")
         simplex, plural = _SIMPLICES[dimension]
         filling = [block for block in file.blocks if block.dimension == dimension]
         if others := {block.kind for block in filling} - {simplex}:
@@ -35,13 +36,6 @@ def read_gmsh(path: Path, groups: Sequence[str | int] | None = None) -> Mesh:
         return checked_mesh(file.points[:, :dimension], cells, list(electrodes))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def _dimension(file: GmshFile) -> int:
-    dimension = max((block.dimension for block in file.blocks), default=0)
-    if dimension < 2:
-        raise InputError(f"it has no triangles or tetrahedra. {_ADVICE}")
-    return dimension
 
 
 def _distinct(parts: list[Indices]) -> Indices:

@@ -33,6 +33,10 @@ class GmshFile(NamedTuple):
     blocks: list[Elements]
     names: dict[Key, str]
 
+    @property
+    def dimension(self) -> int:
+        return max((block.dimension for block in self.blocks), default=0)
+
 
 def read_gmsh_file(path: Path) -> GmshFile:
     check_file(path)
