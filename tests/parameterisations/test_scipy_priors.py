@@ -97,6 +97,8 @@ def test_a_starting_ensembles_tail_is_kept_or_else_named(tmp_path, caplog):
     [
         lambda: stats.Normal(mu=3, sigma=2),
         lambda: stats.Uniform(a=1, b=4),
+        lambda: stats.make_distribution(stats.gamma)(a=2),
+        lambda: stats.exp(stats.Normal(mu=1, sigma=0.5)),
         lambda: stats.truncate(stats.Normal(mu=3, sigma=2), lb=2),
         lambda: stats.Mixture([stats.Normal(mu=-3, sigma=1), stats.Normal(mu=3, sigma=0.5)]),
         lambda: stats.rv_histogram(([1, 0, 3], [0, 1, 2, 4]), density=False),

@@ -1,6 +1,7 @@
 """SciPy's distributions, of the older kind and the newer, as ours. Foreign objects end here."""
 
 import copyreg
+import pickle
 import re
 from collections.abc import Callable
 from typing import Any
@@ -84,7 +85,21 @@ def _from_random_variable(given: Any) -> Distribution:
         return Normal(low, high, np.asarray(given.mu, float), np.asarray(given.sigma, float))
     copyreg.pickle(stats.Normal, _reduce_normal)
     lower, upper = Tail(given.icdf, given.cdf), Tail(given.iccdf, given.ccdf)
-    return Quantiles(low, high, lower, upper, given.logpdf)
+    return _RandomVariable(low, high, lower, upper, given.logpdf)
+
+
+class _RandomVariable(Quantiles):
+    def __reduce__(self) -> tuple[Any, ...]:
+        """SciPy builds many of these from local classes and lambdas, which pickle cannot send."""
+        import cloudpickle  # type: ignore[import-untyped, unused-ignore]
+
+        return _restored, (cloudpickle.dumps(vars(self)),)
+
+
+def _restored(state: bytes) -> _RandomVariable:
+    distribution = object.__new__(_RandomVariable)
+    vars(distribution).update(pickle.loads(state))
+    return distribution
 
 
 def _reduce_normal(normal: Any) -> Any:

@@ -112,8 +112,8 @@ def test_external_tables_and_keywords_say_the_same(case, caplog):
         "case.pst",
         "pcf version=2\n* control data keyword\npestmode estimation\nies_num_reals 50 # few\n"
         "* parameter data external\np.csv\n* observation data external\n"
-        "O.dat sep w missing_values NA\n* model command line\ntrue\n"
-        "* model input external\nin.csv sep=;\n* model output\nmodel.ins model.out\n",
+        "O.dat sep=w missing_values NA\n* model command line\ntrue\n"
+        "* model input external\nin.csv\n* model output\nmodel.ins model.out\n",
     )
     case.write(
         "p.csv",
@@ -123,8 +123,8 @@ def test_external_tables_and_keywords_say_the_same(case, caplog):
     )
     case.write(
         "o.dat",
-        "obsnme obsval weight obgnme standard_deviation\n"
-        "y1 1.61 20 early NA\ny2 1.19 1 early 0.05\ny3 0.69 20 late na\ny4 NA 0 late NA\n",
+        "obsnme obsval weight obgnme standard_deviation value\n"
+        "y1 1.61 20 early NA 7\ny2 1.19 1 early 0.05 7\ny3 0.69 20 late na 7\ny4 NA 0 late NA 7\n",
     )
     case.write("in.csv", "pest_file;model_file\nmodel.tpl;in/model.in\n")
     found = [

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import isfinite
 from pathlib import Path
 from typing import NamedTuple
@@ -32,10 +32,12 @@ class Line(NamedTuple):
 class Row(NamedTuple):
     line: Line
     cells: dict[str, str]  # By PEST's own names for them. Empty ones are left out.
+    titles: Sequence[str] = ()  # If it is from a table.
 
     def text(self, column: str) -> str:
         if column not in self.cells:
-            raise self.line.refusal(f"{column.upper()} is missing")
+            titles = f", under the titles {listing(self.titles, 12)}" if self.titles else ""
+            raise self.line.refusal(f"{column.upper()} is missing{titles}")
         return self.cells[column]
 
     def name(self, column: str) -> str:
@@ -88,7 +90,7 @@ class Sections:
         return [
             row
             for line in self.take(f"{title} external")
-            for row in self._table(line, aliases or {})
+            for row in _table(self.path.parent, line, aliases or {})
         ]
 
     def _add_options(self, line: Line) -> None:
@@ -104,37 +106,42 @@ class Sections:
         if self.options.setdefault(key.lower(), given).text != given.text:
             raise line.refusal(f"{key} is given twice")
 
-    def _table(self, source: Line, aliases: Mapping[str, str]) -> list[Row]:
-        name, *rest = source.words
-        words = [word for given in rest for word in given.split("=") if word]
-        settings = dict(zip(map(str.lower, words[::2]), words[1::2], strict=False))
-        if len(words) % 2 or settings.keys() - {"sep", "missing_values"}:
-            raise source.refusal(
-                "only sep and missing_values, each with a value, may follow a table"
-            )
-        path, separator = locate(self.path.parent, name), settings.get("sep", ",")
-        if len(separator) != 1:
-            raise source.refusal(
-                f"sep is {separator!r}, but must be one character, or w for blanks"
-            )
-        missing = {"", settings.get("missing_values", "").lower()}
-        rows, header = [], list[str]()
-        for line in text_lines(path, in_table=True):
-            cells = line.words if separator in "wW" else _cells(line, separator)
-            if not any(cells):
-                continue
-            if not header:
-                header = [aliases.get(cell.lower(), cell.lower()) for cell in cells]
-            elif len(cells) != len(header):
-                raise line.refusal(
-                    f"there are {len(cells)} cells, under the titles {listing(header)}"
-                )
-            else:
-                pairs = zip(header, cells, strict=True)
-                rows.append(
-                    Row(line, {k: cell for k, cell in pairs if cell.lower() not in missing})
-                )
-        return rows
+
+def _table(folder: Path, source: Line, aliases: Mapping[str, str]) -> list[Row]:
+    name, *rest = source.words
+    words = [word for given in rest for word in given.split("=") if word]
+    settings = dict(zip(map(str.lower, words[::2]), words[1::2], strict=False))
+    if len(words) % 2 or settings.keys() - {"sep", "missing_values"}:
+        raise source.refusal("only sep and missing_values, each with a value, may follow a table")
+    lines = text_lines(path := locate(folder, name), in_table=True)
+    if not lines:
+        raise InputError(f"{path} is empty")
+    separator = settings.get("sep") or max(",;\t", key=lines[0].text.count)
+    if len(separator) != 1:
+        raise source.refusal(f"sep is {separator!r}, but must be one character, or w for blanks")
+    missing = {"", settings.get("missing_values", "").lower()}
+    rows, header = [], list[str]()
+    for line in lines:
+        cells = line.words if separator in "wW" else _cells(line, separator)
+        if not any(cells):
+            continue
+        if not header:
+            header = _header(line, [cell.lower() for cell in cells], aliases)
+        elif len(cells) != len(header):
+            raise line.refusal(f"there are {len(cells)} cells, under the titles {listing(header)}")
+        else:
+            pairs = zip(header, cells, strict=True)
+            own = {title: cell for title, cell in pairs if cell.lower() not in missing}
+            rows.append(Row(line, own, header))
+    return rows
+
+
+def _header(line: Line, titles: list[str], aliases: Mapping[str, str]) -> list[str]:
+    """Beside the column that it could stand for, an alias is just one of the user's own."""
+    for title in filter(None, titles):
+        if titles.count(title) > 1:
+            raise line.refusal(f"the title {title} is repeated")
+    return [title if aliases.get(title, title) in titles else aliases[title] for title in titles]
 
 
 def text_lines(path: Path, in_table: bool = False) -> list[Line]:
