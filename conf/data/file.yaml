@@ -10,3 +10,5 @@ covariance: null
 transform: null  # log: the noise acts on logarithms
 decimal: null  # point or comma, if the file leaves it in doubt
 encoding: null
+date_order: null  # dmy or mdy, if the file leaves it in doubt
+sheet: null  # of a workbook that has several tables

@@ -37,6 +37,7 @@ class Problem:
                 raise InputError(f"a parameter is named {level.name}, as the noise is; rename it")
         if isinstance(self.model, Simulator):
             self.model.expect(self.data.names)
+            self.model.expect_unit(self.data.unit)
             self.model.check(one_member(inputs, 0))
         elif self.model.mesh is not None and isinstance(inputs, dict):
             raise InputError(

@@ -15,6 +15,7 @@ class Dataset(Likelihood):
     truth: Array | None = None  # At the centroids of the forward model's mesh.
     final_members: int = 5  # How many members' fields are stored at the end.
     extras: Tree = field(default_factory=dict)
+    unit: str = ""  # Of the observations, if their file states one.
 
     def doubts(self, outputs: Array) -> list[str]:
         """Return a sentence for each reason to distrust a result with these (J, M) outputs."""

@@ -2,33 +2,65 @@
 
 import csv
 import re
-import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Literal
 
-from eki.files.numbers import is_missing, looks_numeric
+from eki.base.dates import is_date, is_time_of_day
+from eki.base.names import tidy_name
+from eki.files.numbers import is_missing, looks_numeric, looks_spoilt
+from eki.files.units import is_unit, split_title
+
+Kind = Literal["number", "date", "word", "missing"]
 
 # A spreadsheet's #N/A or #DIV/0! is a cell, and not a comment.
 COMMENT = re.compile(r'\s*"?(#(?!n/a|[a-z/0]+[!?])|%|//|!)', re.IGNORECASE)
+_LEVEL = "INFO|DEBUG|WARN|WARNING|NOTICE|TRACE"
+LOG_LINE = re.compile(
+    r"\s*(?:\[?\d[-\d:.,/T ]+\]?[-\s]+)?"
+    rf"(?:\[ *(?:{_LEVEL}|LOG|OK) *\]|(?:{_LEVEL}):?\s+[^\s\d=:.+-])"
+)
+_RULE = re.compile(r"[-=_+|:,;\s]*(?:---|===|___)[-=_+|:,;\s]*|\s*```\w*\s*")
+_FORMAT = re.compile(r"units?:?|utc|gmt|text|(?=.*(?:yy|hh))[-ymdhst:/. ]+|\d+[sdn]", re.IGNORECASE)
+_PROSE = re.compile(
+    r"[^\w]*[^\W\d]+\W*\s+\S.*|\W*(?:end|eof|done|finished|ok|stop)\W*", re.IGNORECASE
+)
+_ALARM = re.compile(r"^\W*(?:error|fatal)\b|not converge|diverged|failed|aborted", re.IGNORECASE)
 
 
-def tidy_name(text: str) -> str:
-    return unicodedata.normalize("NFC", " ".join(text.replace("\u200b", "").split()))
+class SplitLine(str):
+    """A line that came in cells, as a workbook's row does."""
+
+    cells: list[str]
+
+    @classmethod
+    def of(cls, cells: list[str]) -> "SplitLine":
+        line = cls("\t".join(cells))
+        line.cells = cells
+        return line
 
 
-def matching(titles: list[str], name: str) -> list[int]:
-    wanted = tidy_name(name).casefold()
-    exact = [tidy_name(title).casefold() for title in titles]
-    without_unit = [re.sub(r"\s*[(\[].*[)\]]$|\s*[:*]$", "", title) for title in exact]
-    return [i for i, t in enumerate(exact if wanted in exact else without_unit) if t == wanted]
-
-
-def only_labels(cells: tuple[str, ...]) -> bool:
-    return not any(looks_numeric(cell) or (cell and is_missing(cell)) for cell in cells)
+def matching(titles: Sequence[str], name: str) -> list[int]:
+    """Find a title as it is; or else in any case; or else without its unit."""
+    wanted, tidy = tidy_name(name), [tidy_name(title) for title in titles]
+    folded = [title.casefold() for title in tidy]
+    if wanted in tidy:
+        return [index for index, title in enumerate(tidy) if title == wanted]
+    if wanted.casefold() not in folded:
+        folded = [split_title(title)[0].rstrip(":* ") for title in folded]
+    return [index for index, title in enumerate(folded) if title == wanted.casefold()]
 
 
 def split(line: str, separator: str | None) -> list[str]:
+    if isinstance(line, SplitLine):
+        return list(line.cells)
     if separator is None:
-        words = re.findall(r'"[^"]*"|[^\s"]+', re.split(r"\s#(?!N/A)", line)[0])
+        words = re.findall(
+            r'"[^"]*"|[^\s"]+', re.split(r"(?<=\S)\s+#(?!N/A|[A-Z/0]+[!?])", line)[0]
+        )
         return [word.strip('"') for word in words]
+    if separator == "|" and re.fullmatch(r"\s*\|.*\|\s*", line):
+        line = line.strip()[1:-1]
     try:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
@@ -36,17 +68,75 @@ def split(line: str, separator: str | None) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def split_titles(line: str, separator: str | None) -> list[str]:
+    """Titles may be in a comment. Among spaces, a unit in brackets goes with the word before."""
+    titles = trimmed(split(line, separator))
+    if COMMENT.match(line) and not isinstance(line, SplitLine):
+        bare = trimmed(split(line.lstrip("#%/! "), separator))
+        titles = bare if separator is None or (bare and bare[0]) else titles
+    if separator is not None:
+        return titles
+    joined: list[str] = []
+    for title in titles:
+        last = joined[-1] if joined else "()"
+        is_open = last.count("(") + last.count("[") > last.count(")") + last.count("]")
+        if is_open or (title[:1] in ("(", "[") and not last.endswith((")", "]"))):
+            joined[-1] += " " + title
+        else:
+            joined.append(title)
+    return joined
+
+
 def trimmed(cells: list[str]) -> list[str]:
     return cells[: max((index + 1 for index, cell in enumerate(cells) if cell), default=0)]
 
 
-def has_number(cells: list[str]) -> bool:
+def is_blank(line: str) -> bool:
+    """Empty, or a ruled line."""
+    return not line.strip(' \t,;|"\u00a0\f') or _RULE.fullmatch(line) is not None
+
+
+def kind(cell: str) -> Kind:
+    if is_missing(cell):
+        return "missing"
+    if looks_numeric(cell):
+        return "date" if cell.count(".") == 2 and is_date(cell) else "number"
+    return "date" if is_date(cell) or is_time_of_day(cell) else "word"
+
+
+def usual_kind(cells: Iterable[str]) -> Kind:
+    """Return the kind of most of a column's cells. A spoilt number counts as a number."""
+    kinds = Counter[Kind](
+        "number" if (own := kind(cell)) == "word" and looks_spoilt(cell) else own for cell in cells
+    )
+    order: list[Kind] = ["number", "date", "word"]
+    most = max(order, key=kinds.__getitem__)
+    return most if kinds[most] else "missing"
+
+
+def only_labels(cells: Sequence[str]) -> bool:
+    """Whether a column is empty, or surely not of numbers. One number is enough for doubt."""
+    if any(kind(cell) == "number" for cell in cells):
+        return False
+    usual = usual_kind(cells)
+    return not any(cells) if usual == "missing" else usual != "number"
+
+
+def has_number(cells: Iterable[str]) -> bool:
     return any(looks_numeric(cell) for cell in cells)
 
 
-def has_word(cells: list[str]) -> bool:
-    return any(map(is_word, cells))
+def is_unit_cell(cell: str) -> bool:
+    """Whether it belongs in a row of units: (V), mg/L, yyyy-mm-dd."""
+    rest, inside = split_title(cell)
+    bracketed = not rest and not looks_numeric(inside)
+    return bracketed or cell == "-" or is_unit(cell) or _FORMAT.fullmatch(cell) is not None
 
 
-def is_word(cell: str) -> bool:
-    return not looks_numeric(cell) and not is_missing(cell)
+def is_remark(text: str) -> bool:
+    """Whether it reads as a closing remark, and not as a bad number or the news of a failure."""
+    return bool(_PROSE.fullmatch(text)) and not looks_spoilt(text) and not is_alarm(text)
+
+
+def is_alarm(text: str) -> bool:
+    return _ALARM.search(text) is not None

@@ -1,7 +1,9 @@
 """Numbers as spreadsheets, Fortran and people write them."""
 
+import logging
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -11,7 +13,15 @@ from eki.base import Array, InputError
 
 Decimal = Literal["point", "comma"]
 
-_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none"}
+_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "missing"}
+_MISSING |= {"-", "--", "\u2013", "\u2014", "+nan", "nan(ind)", "-nan(ind)"}
+# What stands where a number should: a limit, an overflow, a spreadsheet's error, a slip.
+_SPOILT = re.compile(
+    r"(?:[<>~≤≥≈±]|ca\.|approx\.?)=? ?[-+]?(?:\.?\d.*|lo[dq]|m?dl)|\*+|#+|\?+|#[a-z/0]+[!?]"
+    r"|[-+($€£]*\d*[.,]\d\S*(?: \S+)?|[-+(]+\d\S*|\d+(?:%|[-+]\d*\.?\d*[ij]?)"
+    r"|n\.?d\.?|b\.?d\.?l\.?|lo[dq]|err|error|fail|failed|overflow|undefined|dry|trace"
+    r"|not detected|below (?:the )?(?:detection|limit).*|[\[{]+[-+]?[\d.]+|[-+]?[\d.]+[\]}]+"
+)
 _SHAPE = re.compile(
     r"(?P<sign>[+-]?)(?P<digits>[0-9.,]*[0-9][0-9.,]*)"
     r"(?:[ed](?P<exponent>[+-]?[0-9]+)|(?<=[0-9]{3})(?P<bare>[+-][0-9]{3}))?|[+-]?inf(?:inity)?"
@@ -24,11 +34,16 @@ _WELL_FORMED = {
 }
 
 
+class Exact(str):
+    """A number that was stored as one, as in a workbook, and so has no decimal mark to doubt."""
+
+
 class Cell(NamedTuple):
     line: int
     text: str
 
 
+@lru_cache(maxsize=1 << 12)  # A cell is asked several questions in a row.
 def _tidy(text: str) -> str:
     text = re.split(r"\s#", text)[0] if "#" in text else text
     text = text.strip().lower().replace("\u2212", "-")
@@ -43,6 +58,17 @@ def looks_numeric(text: str) -> bool:
     return _SHAPE.fullmatch(_tidy(text)) is not None
 
 
+def is_well_formed(text: str) -> bool:
+    """Whether it is a number with one decimal mark or the other, as 1,0.5 is not."""
+    parts = _SHAPE.fullmatch(_tidy(text))
+    return bool(parts and any(f.fullmatch(parts["digits"] or "") for f in _WELL_FORMED.values()))
+
+
+def looks_spoilt(text: str) -> bool:
+    """Whether it is no number, and yet no label or title either."""
+    return not looks_numeric(text) and _SPOILT.fullmatch(_tidy(text)) is not None
+
+
 def parse_numbers(
     path: Path, cells: Sequence[Cell], separator: str | None, decimal: Decimal | None
 ) -> Array:
@@ -52,6 +78,9 @@ def parse_numbers(
     numbers = np.full(len(cells), np.nan)
     for index, (cell, text) in enumerate(zip(cells, texts, strict=True)):
         if text in _MISSING:
+            continue
+        if isinstance(cell.text, Exact):
+            numbers[index] = float(text)
             continue
         parts = _SHAPE.fullmatch(text)
         if parts is None or not _WELL_FORMED[mark].fullmatch(parts["digits"] or ""):
@@ -71,7 +100,9 @@ def _decimal_mark(
     settled: Decimal | None = None
     doubtful: dict[Decimal, Cell] = {}
     for cell, text in zip(cells, texts, strict=True):
-        if text.count(".") + text.count(",") == 0 or not _SHAPE.fullmatch(text):
+        if ("." not in text and "," not in text) or isinstance(cell.text, Exact):
+            continue
+        if not _SHAPE.fullmatch(text):
             continue
         last: Decimal = "point" if text.rfind(".") > text.rfind(",") else "comma"
         if "." in text and "," in text:
@@ -82,7 +113,13 @@ def _decimal_mark(
             settled = settled or last
     mark: Decimal = settled or ("comma" if separator == ";" else "point")
     for other, cell in doubtful.items():
-        if other != mark:
+        if other != mark and settled:
+            logging.getLogger("eki").info(
+                "%s, line %d: the %s in %r is taken to mark thousands, as other numbers have a "
+                "decimal %s.",
+                *(path, cell.line, other, cell.text, mark),
+            )
+        elif other != mark:
             raise InputError(
                 f"{path}, line {cell.line}: in {cell.text!r}, the {other} may mark decimals or "
                 "thousands; say which is the decimal mark with data.decimal=point or comma"

@@ -51,6 +51,9 @@ class Simulator(Model):
     def expect(self, names: Sequence[str] | None) -> None:
         """Learn the observations' names, before any run."""
 
+    def expect_unit(self, unit: str) -> None:
+        """Learn the unit that the observations' file states, if it does."""
+
     def check(self, inputs: Inputs) -> None:
         """Refuse a set-up before any run."""
 

@@ -1,19 +1,19 @@
 """Telling a model that does not fit the data from a member that has merely failed."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from eki.base import Array, InputError, listing, offers
+from eki.base import Array, InputError
+from eki.base.names import GuessedNames
+from eki.inversion.matching import WrongOutputs as WrongOutputs
+from eki.inversion.matching import are_unrelated, match, what_is_missing
+from eki.inversion.returned import has_names, named_outputs, unmasked
 
 # One member may stop early and return too little. This many, all alike, are a wrong set-up.
 _ENOUGH_MISMATCHES = 4
-
-
-class WrongOutputs(ValueError):
-    """A model's outputs do not match the observations."""
 
 
 class Outputs(NamedTuple):
@@ -25,17 +25,18 @@ def matched_outputs(
     returned: Any, count: int, names: Sequence[str] | None = None, members: int | None = None
 ) -> Outputs:
     """Return the outputs of a member, or of ``members``. Named ones are matched by name."""
-    lead, spare = () if members is None else (members,), {}
-    if offers(returned, "keys"):
-        columns = _columns({str(key): returned[key] for key in returned.keys()}, lead)  # noqa: SIM118
-        if missing := [name for name in names or () if name not in columns]:
-            raise WrongOutputs(
-                f"the model gives no output named {listing(map(repr, missing))}; "
-                f"it gives {listing(map(repr, columns))}"
-            )
-        returned = np.array([columns.pop(name) for name in names or list(columns)]).T
-        spare = {name: own for name, own in columns.items() if own.dtype.kind in "fiu"}
-    if returned is None or np.iscomplexobj(returned):
+    lead, spare, advice = () if members is None else (members,), {}, ""
+    if has_names(returned, names):
+        named = named_outputs(returned, lead)
+        columns, (places, labels) = list(named.values()), _places(list(named), names)
+        returned, used = np.array([columns[place] for place in places]).T, set(places)
+        spare = {
+            label: own
+            for place, (label, own) in enumerate(zip(labels, columns, strict=True))
+            if place not in used and own.dtype.kind in "fiu"
+        }
+        advice = ", which have no names to match the outputs' by; see data.name_column"
+    if returned is None or np.iscomplexobj(returned := unmasked(returned)):
         kind = "None" if returned is None else "complex numbers"
         raise WrongOutputs(f"the model returned {kind}, but must return {count} real numbers")
     values = np.asarray(returned, dtype=np.float64)
@@ -44,22 +45,28 @@ def matched_outputs(
     values = values.reshape(*lead, -1)
     if values.shape[-1] != count:
         raise WrongOutputs(
-            f"the model gives {values.shape[-1]} values, but there are {count} observations"
+            f"the model gives {values.shape[-1]} values, but there are {count} observations{advice}"
         )
     return Outputs(values, spare)
 
 
-def _columns(outputs: Mapping[str, object], lead: tuple[int, ...]) -> dict[str, Array]:
-    """An output that is an array has the names x[0], x[1] and so on."""
-    columns = {}
-    for name, value in outputs.items():
-        array = np.asarray(value)
-        if array.ndim <= len(lead):
-            columns[name] = np.broadcast_to(array, lead)
-        else:
-            entries = np.moveaxis(array.reshape(*array.shape[: len(lead)], -1), -1, 0)
-            columns |= {f"{name}[{index}]": entry for index, entry in enumerate(entries)}
-    return columns
+def sources(returned: Any, names: Sequence[str] | None, lead: tuple[int, ...]) -> list[str] | None:
+    """Return the name of the output that each observation gets, if the outputs have names."""
+    if not has_names(returned, names):
+        return None
+    given = list(named_outputs(returned, lead))
+    return [given[place] for place in _places(given, names)[0]]
+
+
+def _places(given: list[str], names: Sequence[str] | None) -> tuple[list[int], list[str]]:
+    """Return the index of each observation's output, and the outputs' names as they are stored."""
+    guessed = isinstance(names, GuessedNames) and len(given) == len(names)
+    if not names or (guessed and are_unrelated(given, names)):
+        return list(range(len(given))), given
+    found = match(tuple(given), tuple(names))
+    if None in found.places:
+        raise WrongOutputs(what_is_missing(found, names))
+    return [place for place in found.places if place is not None], found.names
 
 
 class SetUpCheck:

@@ -1,43 +1,52 @@
 """An external program as the forward model."""
 
 import json
-import os
-import re
-import shutil
-import subprocess
-import tempfile
-import threading
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Literal, TypeVar
 
 import numpy as np
 
-from eki.base import InputError, Inputs, require, require_count, require_positive
+from eki.base import InputError, Inputs, require, require_count
+from eki.base.dates import DateOrder
 from eki.files.digests import digest, file_digest
-from eki.files.text import LARGEST_TEXT, check_file, read_text
-from eki.forward.protocol import MemberFailure, Simulator
-from eki.simulators import leftovers
-from eki.simulators.command_outputs import read_outputs
-from eki.simulators.process_groups import describe_exit, kill_group
+from eki.files.numbers import Decimal
+from eki.inversion.matching import WrongOutputs
+from eki.simulators.arguments import Arguments, is_file
+from eki.simulators.input_files import PARAMETERS, InputFiles
+from eki.simulators.interpolation import require_times
+from eki.simulators.model_folder import ModelFolder, first_bytes, inner_name
+from eki.simulators.outputs.reader import Reading
+from eki.simulators.outputs.series import Request
+from eki.simulators.program import Program, Words
 from eki.simulators.templates import fill
 
+Item = TypeVar("Item", bound=str | int)
 
-class Command(Simulator):
-    """Runs a program, without a shell, in a fresh folder that holds ``parameters.json``.
+
+class Command(Program):
+    """Runs a program, without a shell, in a member's own folder, which has ``parameters.json``.
 
     Parameters
     ----------
     command
-        The program and its arguments, which may hold placeholders. One that names a file in the
-        working directory is made absolute.
+        The program and its arguments, which may hold placeholders.
+    folder
+        The model's folder, of which each member gets a copy. Its ``*.template`` files are filled.
     templates
-        Files whose placeholders are filled for each member. ``.template`` is cut from the name.
+        Other files whose placeholders are filled. ``.template`` is cut from the name.
     files
         Files that are copied as they are.
     outputs
-        The file in which the program leaves its numbers.
-    column
-        If that file is a table, such as of times and values, the column to take, counted from 1.
+        The file or files in which the program leaves its numbers.
+    column, name_column
+        If they are tables, the columns of values, and of the rows' names or dates. Each is a title,
+        a number counted from 1, or a list of those.
+    interpolate
+        Whether an observation between two of the outputs' times gets a value between theirs.
+    decimal, date_order
+        For outputs that leave them in doubt, as 1,234 and 01/02/2024 do.
     timeout
         Seconds that one run may take.
     """
@@ -46,123 +55,108 @@ class Command(Simulator):
         self,
         *,
         command: Sequence[str | float],
+        folder: Path | None = None,
         templates: Sequence[str] = (),
         files: Sequence[str] = (),
-        outputs: str = "outputs.txt",
-        column: int | None = None,
+        outputs: str | Sequence[str] = "outputs.txt",
+        column: int | str | Sequence[int | str] | None = None,
+        name_column: int | str | Sequence[int | str] | None = None,
+        interpolate: bool | Literal["linear"] | None = None,
+        decimal: Decimal | None = None,
+        date_order: DateOrder | None = None,
         timeout: float | None = None,
         retries: int = 0,
     ) -> None:
         require(command and not isinstance(command, str), "command", command, "a list of arguments")
-        require_count("retries", retries, least=0)
-        if timeout is not None:
-            require_positive(timeout=timeout)
-        if column is not None:
-            require_count("column", column)
-        self._outputs, self._column, self._timeout, self.retries = outputs, column, timeout, retries
-        self._templates = {
-            Path(name).name.removesuffix(".template"): _read_template(Path(name))
-            for name in templates
-        }
-        self._files = {Path(name).name: _read_file(Path(name)) for name in files}
-        own = [*self._templates, *self._files, "parameters.json", outputs]
-        distinct = len(set(own)) == len(templates) + len(files) + 2
-        require(distinct, "files", [*templates, *files], "named unlike each other and the outputs")
-        self._command = [
-            str(Path(word).absolute())
-            if os.path.normpath(word) not in own and _is_file(word)
-            else word
-            for word in map(str, command)
-        ]
-        named = [*templates, *files, *filter(_is_file, self._command)]
-        self.version = digest(*(file_digest(Path(name)).encode() for name in named))
-        program = self._command[0]
-        runnable = os.path.normpath(program) in own or shutil.which(program)
-        require(
-            runnable, "command[0]", str(command[0]), "a program on the PATH, or an executable file"
+        require(outputs, "outputs", outputs, "a file's name, or a list of them")
+        source = None if folder is None else Path(folder)
+        require(not source or source.is_dir(), "folder", str(folder), "a folder that exists")
+        columns, name_columns = _columns("column", column), _columns("name_column", name_column)
+        self._request = Request(columns, name_columns, None, decimal, date_order, bool(interpolate))
+        self._outputs = [inner_name("outputs", name) for name in _listed(outputs)]
+        super().__init__(ModelFolder(source, self._outputs), timeout, retries)
+        self._inputs = InputFiles(self.folder, source, templates, files, self._outputs)
+        typed, written = list(map(str, command)), [*self._inputs.written, *self._outputs]
+        self._arguments = Arguments(typed, self.folder, written, source)
+        self._unit = ""
+        self._rewritten: set[str] = set()
+        self._shared = {path: _changed_at(path) for path in self._arguments.shared}
+        named = [*self._inputs.listed, *map(Path, filter(is_file, typed))]
+        digests = [file_digest(path) for path in named] + (
+            [self.folder.version()] if source else []
         )
+        self.version = digest(*(own.encode() for own in digests))
+
+    def expect(self, names: Sequence[str] | None) -> None:
+        if self._request.name_columns and not names:
+            raise InputError(
+                "forward.name_column is set, but the observations have no names or dates to match; "
+                "say which column has them with data.name_column"
+            )
+        if self._request.interpolate:
+            require_times(names)
+        self._request = replace(self._request, wanted=names)
+
+    def expect_unit(self, unit: str) -> None:
+        self._unit = unit
 
     def check(self, inputs: Inputs) -> None:
         """Refuse a placeholder that no parameter fills."""
-        self._filled(inputs)
+        super().check(inputs)
+        self._inputs.warn_of_traps(_values(inputs))
 
-    def simulate(self, inputs: Inputs) -> object:
-        folder = Path(tempfile.mkdtemp(prefix="eki-"))
-        leftovers.folders.add(folder)
-        self._last_folder = folder
-        command, files = self._filled(inputs)
-        for name, content in files.items():
-            (folder / name).write_bytes(content)
-        for name, (content, mode) in self._files.items():
-            (folder / name).write_bytes(content)
-            (folder / name).chmod(mode)
-        self._run(command, folder)
-        try:
-            return read_outputs(folder / self._outputs, self._column)
-        except InputError as error:
-            raise MemberFailure(str(error).replace(f"{folder}{os.sep}", "")) from None
+    def input_files(self, inputs: Inputs) -> dict[str, bytes]:
+        values = _values(inputs)
+        everything = json.dumps(values, default=lambda array: np.asarray(array).tolist())
+        return self._inputs.filled(values) | {PARAMETERS: everything.encode()}
 
-    def finish(self, keep: Path, failed: bool) -> None:
-        """Delete the last member's folder, after copying it to ``keep`` if it failed."""
-        shutil.rmtree(keep, ignore_errors=True)  # An earlier try's.
-        if failed:
-            shutil.copytree(self._last_folder, keep, symlinks=True)
-        shutil.rmtree(self._last_folder, ignore_errors=True)
-        leftovers.folders.discard(self._last_folder)
+    def commands(self, inputs: Inputs) -> list[Words]:
+        values, words = _values(inputs), self._arguments.words
+        return [[w if isinstance(w, Path) else fill(w, values, "forward.command") for w in words]]
 
-    def _filled(self, inputs: Inputs) -> tuple[list[str], dict[str, bytes]]:
-        values = inputs if isinstance(inputs, Mapping) else {"field": inputs}
-        files = {
-            name: fill(text, values, name).encode(errors="surrogateescape")
-            for name, text in self._templates.items()
-        }
-        files["parameters.json"] = json.dumps(values, default=np.ndarray.tolist).encode()
-        return [fill(word, values, "forward.command") for word in self._command], files
+    def read(self, folder: Path) -> object:
+        self._refuse_old_contents(folder)
+        self.notes += [
+            f"the command writes to {path}, which all members share. If it reads that file too, "
+            "they get each other's numbers: make the path relative."
+            for path, before in self._shared.items()
+            if _changed_at(path) != before
+        ]
+        reading = Reading(self._request, self._unit, self.notes)
+        return reading.outputs([folder / name for name in self._outputs])
 
-    def _run(self, command: list[str], folder: Path) -> None:
-        """The timeout is kept here, and not as a deadline, so that the folder can be saved."""
-        with (folder / "stdout.txt").open("wb") as out, (folder / "stderr.txt").open("wb") as err:
-            with leftovers.starting:
-                process = subprocess.Popen(
-                    command,
-                    cwd=folder,
-                    stdin=subprocess.DEVNULL,
-                    stdout=out,
-                    stderr=err,
-                    start_new_session=True,
+    def _refuse_old_contents(self, folder: Path) -> None:
+        """An argument's file may be an output that is left from a run by hand."""
+        assert self.member
+        for name in self._arguments.named:
+            if self.member.is_untouched(name):
+                if name in self._rewritten:
+                    raise InputError(f"the command left {name} as it was, but other runs write it")
+                continue
+            self._rewritten.add(name)
+            old = self.folder.files[name].content
+            if old and (new := first_bytes(folder / name, len(old) + 1)) != old == new[:-1]:
+                raise WrongOutputs(
+                    f"the command adds to {name}, which still has what an earlier run wrote; "
+                    "delete that file, or move it away"
                 )
-                leftovers.groups.add(process.pid)
-            # Popen.wait polls when it has a timeout, which would leave the worker idle.
-            waiter = threading.Thread(target=process.wait, daemon=True)
-            waiter.start()
-            waiter.join(self._timeout)
-            timed_out = waiter.is_alive()
-            kill_group(process.pid)  # Also what a finished program left in the background.
-            waiter.join()
-            leftovers.groups.discard(process.pid)
-        if timed_out:
-            raise MemberFailure(f"timed out after {self._timeout:g} s")
-        if process.returncode:
-            said = _tail(folder / "stderr.txt") or _tail(folder / "stdout.txt")
-            raise MemberFailure(f"the command {describe_exit(process.returncode)}\n{said}".strip())
 
 
-def _is_file(word: str) -> bool:
-    return os.path.isfile(word)  # noqa: PTH113 - unlike Path's, it takes a word of any length
+def _values(inputs: Inputs) -> Mapping[str, object]:
+    return inputs if isinstance(inputs, Mapping) else {"field": inputs}
 
 
-def _read_file(path: Path) -> tuple[bytes, int]:
-    check_file(path, LARGEST_TEXT)
-    return path.read_bytes(), path.stat().st_mode
+def _listed(given: Item | Sequence[Item]) -> list[Item]:
+    return list(given) if isinstance(given, list | tuple) else [given]  # type: ignore[list-item]
 
 
-def _read_template(path: Path) -> str:
-    """Keep the bytes and line ends that the simulator expects. Only UTF-16 becomes UTF-8."""
-    content = _read_file(path)[0]
-    return read_text(path) if b"\0" in content else content.decode("utf-8-sig", "surrogateescape")
+def _columns(key: str, given: int | str | Sequence[int | str] | None) -> list[int | str]:
+    columns: list[int | str] = [] if given is None else _listed(given)
+    for column in columns:
+        if not isinstance(column, str):
+            require_count(key, column)
+    return columns
 
 
-def _tail(path: Path) -> str:
-    with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - 1000))
-        return re.sub(r"[\x00-\x08\x0b-\x1f]", "", file.read().decode(errors="replace")).strip()
+def _changed_at(path: Path) -> int | None:
+    return path.stat().st_mtime_ns if is_file(path) else None

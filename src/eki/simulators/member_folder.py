@@ -59,12 +59,18 @@ class MemberFolder:
                 self._stamps[name] = _stamp(self.path / name)
         for name, content in written.items():
             self._cleared(name).write_bytes(content)
-            if like := model.files.get(name + ".template") or model.files.get(name):
-                (self.path / name).chmod(like.mode | stat.S_IWUSR)
+            mode = model.modes.get(name, 0) | (model.files[name].mode if name in model.files else 0)
+            if mode:
+                (self.path / name).chmod(mode | stat.S_IWUSR)
+            self._stamps.pop(name, None)
 
     def is_untouched(self, name: str) -> bool:
         """Whether one of the model's files is still as it was copied."""
         return name in self._stamps and self._stamps[name] == _stamp(self.path / name)
+
+    def touched(self) -> list[str]:
+        """Return the model's files that the run has written to or removed."""
+        return [name for name in self._stamps if not self.is_untouched(name)]
 
     def copy_to(self, target: Path, whole: bool = False) -> None:
         """Unless ``whole``, large inputs that are untouched are only listed, in left-out.txt."""
@@ -76,6 +82,7 @@ class MemberFolder:
                 self.path,
                 target,
                 symlinks=True,
+                dirs_exist_ok=True,
                 ignore=lambda folder, names: [n for n in names if Path(folder, n) in skipped],
             )
         if large:

@@ -53,6 +53,7 @@ class ModelFolder:
         self.name = (source.resolve().name if source else "") or "run"
         self.files: dict[str, Original] = {}
         self.links: dict[str, str] = {}
+        self.modes: dict[str, int] = {}  # Of files that are written for each member.
         self.subfolders: list[str] = []
         self._room = _CARRIED_BYTES
         if source is None:

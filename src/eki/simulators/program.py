@@ -4,6 +4,8 @@ import os
 import re
 import shutil
 import subprocess
+import sys
+import tempfile
 import threading
 import time
 from collections.abc import Sequence
@@ -31,6 +33,7 @@ class Program(Simulator):
             require_positive(timeout=timeout)
         self.folder, self._timeout, self.retries = folder, timeout, retries
         self.member: MemberFolder | None = None  # From the start of a run until ``finish``.
+        self.notes: list[str] = []  # What ``read`` has skipped or converted in the last run.
 
     def input_files(self, inputs: Inputs) -> dict[str, bytes]:
         """Return the files that hold a member's values, by their names in its folder."""
@@ -50,6 +53,7 @@ class Program(Simulator):
 
     def simulate(self, inputs: Inputs) -> object:
         self._release()
+        self.notes = []
         self.member = MemberFolder.take(self.folder)
         folder = self.member.path
         try:
@@ -69,6 +73,8 @@ class Program(Simulator):
         shutil.rmtree(keep, ignore_errors=True)  # An earlier try's.
         if failed and self.member:
             self.member.copy_to(keep)
+        if self.notes and not failed and _is_first_to_speak(self.folder.key):
+            print(*(f"note: {note}" for note in self.notes), sep="\n", file=sys.stderr, flush=True)
         self._release()
 
     def _release(self) -> None:
@@ -93,6 +99,17 @@ class Program(Simulator):
         if process.returncode:
             said = _tail(folder / "stderr.txt") or _tail(folder / "stdout.txt")
             raise MemberFailure(f"the command {describe_exit(process.returncode)}\n{said}".strip())
+
+
+def _is_first_to_speak(key: str) -> bool:
+    """All workers have the same to say, and only one of them can make this folder."""
+    token = Path(tempfile.gettempdir(), f"eki-{key}")
+    try:
+        token.mkdir()
+    except OSError:
+        return False
+    leftovers.folders.add(token)
+    return True
 
 
 def _start(command: list[str], folder: Path) -> "subprocess.Popen[bytes]":

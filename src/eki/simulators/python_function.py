@@ -6,9 +6,9 @@ import inspect
 import os
 import sys
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -25,7 +25,10 @@ from eki.base import (
 from eki.files.digests import digest
 from eki.files.text import check_file
 from eki.forward.protocol import Simulator
+from eki.inversion.matching import WrongOutputs
+from eki.inversion.returned import has_names, named_outputs
 from eki.simulators import leftovers
+from eki.simulators.interpolation import interpolated, require_times
 from eki.simulators.user_modules import import_file, modules_under
 
 _BATCH = 32
@@ -40,6 +43,8 @@ class PythonFunction(Simulator):
         ``file.py:name`` or ``package.module:name``.
     vectorised
         Whether it takes several members at once, along the first axis of each inferred value.
+    interpolate
+        Whether an observation between two of the outputs' times gets a value between theirs.
     timeout
         Seconds that one call may take.
     """
@@ -49,6 +54,7 @@ class PythonFunction(Simulator):
         *,
         function: str,
         vectorised: bool = False,
+        interpolate: bool | Literal["linear"] | None = None,
         timeout: float | None = None,
         retries: int = 0,
     ) -> None:
@@ -58,6 +64,8 @@ class PythonFunction(Simulator):
         if timeout is not None:
             require_positive(timeout=timeout)
         self.batch, self.retries, self.deadline = _BATCH if vectorised else None, retries, timeout
+        self._interpolate = bool(interpolate)
+        self._times: Sequence[str] | None = None
         self._folder = self._working_folder = Path.cwd()
         if self._source.endswith(".py"):
             path = Path(self._source).expanduser()
@@ -69,6 +77,11 @@ class PythonFunction(Simulator):
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_function": None}
+
+    def expect(self, names: Sequence[str] | None) -> None:
+        if self._interpolate:
+            require_times(names)
+            self._times = names
 
     def check(self, inputs: Inputs) -> None:
         """Refuse a function that does not take these parameters."""
@@ -96,9 +109,17 @@ class PythonFunction(Simulator):
 
     def simulate(self, inputs: Inputs) -> object:
         function = self._function or self._load()
-        if not isinstance(inputs, Mapping):
-            return function(inputs)
-        return function(**{name: _as_argument(value) for name, value in inputs.items()})
+        if isinstance(inputs, Mapping):
+            returned = function(**{name: _as_argument(value) for name, value in inputs.items()})
+            varying = next((v for v in inputs.values() if isinstance(v, np.ndarray)), np.empty(1))
+        else:
+            returned, varying = function(inputs), inputs
+        if not self._times:
+            return returned
+        if not has_names(returned, self._times):
+            raise WrongOutputs("forward.interpolate needs outputs in a dictionary, by their times")
+        lead = (len(varying),) if self.batch else ()
+        return interpolated(named_outputs(returned, lead), self._times)
 
     def _load(self) -> Callable[..., Any]:
         if str(self._folder) not in sys.path:

@@ -39,7 +39,7 @@ class Simulation:
         except (MemberFailure, WrongOutputs) as error:
             results = [Failure(str(error), isinstance(error, WrongOutputs))] * len(members)
         except (Exception, SystemExit) as error:
-            results = [Failure(_described(error))] * len(members)
+            results = [Failure(described(error))] * len(members)
         self._model.finish(keep, any(isinstance(row, Failure) for row in results))
         return results
 
@@ -63,7 +63,7 @@ class Simulation:
         return [Outputs(row, {k: v[j] for k, v in spare.items()}) for j, row in enumerate(values)]
 
 
-def _described(error: BaseException) -> str:
+def described(error: BaseException) -> str:
     """Name the error, and the user's own lines that led to it."""
     ours = str(Path(__file__).parents[2])
     frames = [

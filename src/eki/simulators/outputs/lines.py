@@ -1,0 +1,170 @@
+"""Outputs that are no table: lines of names and values, or numbers in rows of any length."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from eki.base import InputError
+from eki.base.dates import in_iso, is_date
+from eki.base.names import Meaning, meaning, tidy_name
+from eki.files.cells import COMMENT, LOG_LINE, is_alarm, is_blank, is_remark, kind
+from eki.files.numbers import Cell, is_missing, is_well_formed, looks_spoilt, parse_numbers
+from eki.files.table_rows import Skipped
+from eki.files.units import bare_unit, is_unit, split_title
+from eki.simulators.outputs.series import Request, Series
+
+_GAP = re.compile(r"\s*(?:=>?|->|[,;|])\s*|\s*:\s+|(?<!\d):|:(?!\d\d(?:\D|$))|\s+")
+_SEVERAL = re.compile(r"(?<=[^\s=])[\s,;]+(?=[^\s=,;]+\s*=)")
+_GLUED = re.compile(r"([-+]?[\d.,]*\d\.?(?:[eEdD][-+]?\d+)?)(\D.*)")
+_SCALES = re.compile(r"[eEdD][-+]?\d+|[kx*]|(?:thousand|million|billion)s?\b.*")
+
+
+class _Pair(NamedTuple):
+    name: str
+    value: Cell
+    unit: str
+    wanted: bool
+    sure: bool  # It could not be a row of numbers.
+
+
+def named_lines(
+    path: Path, lines: list[str], request: Request
+) -> tuple[Series, list[Skipped]] | None:
+    """Read lines such as ``head = 1.4 m``, if that is what the file has."""
+    wanted = set(map(meaning, request.wanted or ()))
+    pairs: list[_Pair] = []
+    others: list[Skipped] = []
+    for number, line in enumerate(lines, start=1):
+        if is_blank(line):
+            continue
+        aside = "comment" if COMMENT.match(line) else "log" if LOG_LINE.match(line) else ""
+        parts = _SEVERAL.split(line.strip()) if line.count("=") > 1 else [line.strip()]
+        found = [pair for part in parts if (pair := _pair(part, number, wanted))]
+        if len(found) == len(parts) and (not aside or found[0].wanted):
+            pairs += found
+        else:
+            others.append(Skipped(number, aside, line))
+    if not _is_file_of_pairs(pairs, others):
+        return None
+    skipped = [_accounted_for(path, other, pairs, wanted) for other in others]
+    values = parse_numbers(path, [pair.value for pair in pairs], None, request.decimal)
+    names = in_iso([pair.name for pair in pairs], request.date_order)
+    return Series(names, values, "", [pair.unit for pair in pairs]), skipped
+
+
+def _is_file_of_pairs(pairs: list[_Pair], others: list[Skipped]) -> bool:
+    sure = [pair for pair in pairs if pair.sure]
+    if any(pair.wanted for pair in sure):
+        return True
+    rows = [
+        own
+        for own in others
+        if not own.what and kind(re.split(r"[\s,;]", own.text.strip())[0]) != "word"
+    ]
+    weak = [pair for pair in pairs if not pair.sure and not is_missing(pair.name)]
+    if sure and any(pair.wanted for pair in weak):
+        return not rows
+    titles = [own for own in others if not own.what and _ends_in_number(own.text)]
+    return len(sure) > len(titles) and not rows and not weak
+
+
+def _ends_in_number(text: str) -> bool:
+    return kind(re.split(r"[\s,;=]", text.strip())[-1]) == "number"
+
+
+def _splits(text: str) -> Iterator[tuple[str, str, str]]:
+    """Yield each way of cutting a line into a name, a gap and the rest."""
+    for gap in _GAP.finditer(text):
+        if name := tidy_name(text[: gap.start()].strip("\"' ")):
+            yield name, gap[0], text[gap.end() :]
+
+
+def _pair(text: str, number: int, wanted: set[Meaning]) -> _Pair | None:
+    found = []
+    for name, gap, rest in _splits(text):
+        if (reading := _value_and_unit(rest)) is None:
+            continue
+        value, unit = reading
+        bare, inside = split_title(name)
+        if bare and is_unit(inside) and meaning(name) not in wanted:
+            name, unit = bare, unit or inside
+        is_wanted, marked = meaning(name) in wanted, bool({"=", ":", ">"} & set(gap))
+        if is_wanted or marked or _is_plain_name(name, unit, text):
+            sure = marked or bool(unit) or kind(name) in ("word", "date")
+            sure = sure or (is_wanted and is_missing(name))
+            found.append(_Pair(name, Cell(number, value), bare_unit(unit), is_wanted, sure))
+    # A missing value is the weakest reading, as the dash in "a - 1" is not one.
+    found.sort(key=lambda pair: (not pair.wanted, is_missing(pair.value.text)))
+    return found[0] if found else None
+
+
+def _is_plain_name(name: str, unit: str, text: str) -> bool:
+    """Tell a name from the first cells of a row, and a unit from the rest of a sentence."""
+    if unit and not is_unit(unit) and split_title(unit)[0]:
+        return False
+    if text.startswith(f'"{name}"') or is_date(name):
+        return True
+    words = name.split()
+    if re.search(r"[,;|=]", split_title(name)[0]) or any(map(looks_spoilt, words)):
+        return False
+    last_is_cell = len(words) > 1 and kind(words[-1]) != "word"
+    return not last_is_cell or (words[-1].isdigit() and all(kind(w) == "word" for w in words[:-1]))
+
+
+def _value_and_unit(rest: str) -> tuple[str, str] | None:
+    rest = re.split(r"\s[#!]|\s//", rest)[0].rstrip(",; \t")
+    value, *more = rest.split(None, 1) or [""]
+    unit, value = "".join(more).strip(), value.strip('"')
+    if not unit and (glued := _GLUED.fullmatch(value)) and is_unit(glued[2]):
+        value, unit = glued[1], glued[2]
+    if not value or not (is_well_formed(value) or is_missing(value)) or _SCALES.fullmatch(unit):
+        return None
+    numbers = any(
+        kind(word) != "word" and word != "-" for word in re.split(r"[\s,;]+", unit) if word
+    )
+    return None if numbers or unit.startswith(("=", ":")) else (value, unit)
+
+
+def _accounted_for(path: Path, other: Skipped, pairs: list[_Pair], wanted: set[Meaning]) -> Skipped:
+    """A line that is no pair is skipped only if it cannot have been meant as one that matters."""
+    if other.what:
+        return other
+    text = other.text.strip()
+    splits = list(_splits(text))
+    given = {meaning(pair.name) for pair in pairs}
+    meant = [rest for name, _, rest in splits if meaning(name) in wanted - given]
+    above, below = other.line < pairs[0].value.line, other.line > pairs[-1].value.line
+    if not wanted:  # Then each line's place counts.
+        meant = [rest for _, _, rest in splits if looks_spoilt(rest)]
+        if not meant and not above and not (below and is_remark(text)):
+            meant = [splits[-1][2] if splits else text]
+    if meant:
+        raise InputError(
+            f"{path}, line {other.line}: in {text[:60]!r}, {meant[-1][:40]!r} is not a number"
+        )
+    if is_alarm(text) and not above:
+        raise InputError(f"{path}, line {other.line}, says {text[:200]!r}")
+    return other._replace(what="title" if above else "footer" if below else "no name and number")
+
+
+def bare_numbers(
+    path: Path, lines: list[str], request: Request
+) -> tuple[Series, list[Skipped]] | None:
+    """Read numbers with spaces between them, even as NumPy or R prints a vector."""
+    cells: list[Cell] = []
+    skipped = []
+    for number, line in enumerate(lines, start=1):
+        if is_blank(line):
+            continue
+        words = re.sub(r"^\s*\[\d+\] (?=.)|^\s*\[+|\]+\s*$", " ", line).split()
+        if all("," not in word and kind(word) in ("number", "missing") for word in words):
+            cells += [Cell(number, word) for word in words]
+        elif COMMENT.match(line) or LOG_LINE.match(line):
+            skipped.append(Skipped(number, "comment" if COMMENT.match(line) else "log", line))
+        elif not cells and all(kind(word) == "word" and not looks_spoilt(word) for word in words):
+            skipped.append(Skipped(number, "title", line))
+        else:
+            return None
+    values = parse_numbers(path, cells, None, request.decimal or "point")
+    return (Series(None, values), skipped) if cells else None

@@ -1,0 +1,169 @@
+"""The numbers that an external program leaves behind, by name where they have names."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from eki.base import Array, InputError, listing
+from eki.base.names import GuessedNames
+from eki.files.arrays import is_binary
+from eki.files.table_rows import Skipped, skipped_note
+from eki.files.table_search import find_header
+from eki.files.tables import Table, parse_table, read_lines
+from eki.files.units import is_unit, ratio
+from eki.files.workbooks import is_workbook
+from eki.inversion.matching import WrongOutputs, are_unrelated, match
+from eki.simulators.interpolation import interpolated
+from eki.simulators.outputs.data import binary_series, json_series
+from eki.simulators.outputs.lines import bare_numbers, named_lines
+from eki.simulators.outputs.series import Request, Series, full_names
+from eki.simulators.outputs.tables import table_series
+
+
+@dataclass
+class Reading:
+    """One run's output files. ``notes`` says what was skipped or converted."""
+
+    request: Request = field(default_factory=Request)
+    unit: str = ""  # The observations'.
+    notes: list[str] = field(default_factory=list)
+
+    def outputs(self, paths: Sequence[Path]) -> dict[str, float] | Array:
+        outputs, wanted = self._outputs(paths), self.request.wanted
+        guessed = isinstance(wanted, GuessedNames) and len(outputs) == len(wanted)
+        if (
+            not guessed
+            or not isinstance(outputs, dict)
+            or not are_unrelated(list(outputs), wanted or ())
+        ):
+            return outputs
+        self.notes.append(
+            f"the outputs ({listing(outputs, 3)}) are matched by position, since the observations' "
+            f"labels ({listing(wanted or (), 3)}) are unlike them."
+        )
+        return Reading(replace(self.request, wanted=None), self.unit).outputs(paths)
+
+    def _outputs(self, paths: Sequence[Path]) -> dict[str, float] | Array:
+        try:
+            files = [(path, own) for path in paths for own in self._series(path)]
+        except InputError as error:  # The readers' advice is for observations.
+            raise InputError(str(error).replace("data.decimal", "forward.decimal")) from None
+        series, wanted = [own for _, own in files], self.request.wanted
+        if lost := [c for c in self.request.columns if c not in [own.column for own in series]]:
+            raise WrongOutputs(f"forward.column has {listing(map(repr, lost))}, but no output has")
+        values = np.concatenate([self._converted(path, own) for path, own in files])
+        bare = [path.name for path, own in files if own.labels is None]
+        if bare or (not wanted and len(series) > 1):
+            self._check_order_is_plain(bare, len(series), len(paths))
+            return values
+        names = full_names(series, _stems([path for path, _ in files]), wanted or ())
+        outputs = self._by_name(names, values, paths)
+        return interpolated(outputs, wanted) if wanted and self.request.interpolate else outputs
+
+    def _series(self, path: Path) -> list[Series]:
+        if not path.exists():
+            raise InputError(f"the command did not write {path}, which forward.outputs names")
+        if is_binary(path):
+            return binary_series(path, self.request)
+        series, skipped = _text_series(path, self.request)
+        if skipped := [own for own in skipped if own.what != "comment"]:
+            self.notes.append(skipped_note(path.name, skipped))
+        return series
+
+    def _converted(self, path: Path, series: Series) -> Array:
+        if not self.unit or not any(series.units):
+            return series.values
+        factors = {unit: ratio(unit, self.unit) for unit in set(series.units) if unit}
+        for unit, factor in sorted(factors.items()):
+            if factor not in (1, None):
+                self.notes.append(f"{path.name}: {unit} is converted to {self.unit}, as observed.")
+            elif factor is None and is_unit(unit) and is_unit(self.unit):
+                self.notes.append(
+                    f"{path.name}: values in {unit} are left as they are, though the observations "
+                    f"are in {self.unit}."
+                )
+        scale: Array = np.array([factors.get(unit) or 1.0 for unit in series.units])
+        return series.values * scale
+
+    def _check_order_is_plain(self, bare: list[str], series: int, files: int) -> None:
+        wanted = self.request.wanted
+        if self.request.interpolate:
+            raise WrongOutputs(
+                f"forward.interpolate needs times, but none are found in {listing(bare)}; "
+                "set forward.name_column"
+            )
+        if wanted and not isinstance(wanted, GuessedNames) and len(bare) < series:
+            raise WrongOutputs(f"the rows of {listing(bare)} have no names, but other outputs' do")
+        if series > files:
+            raise WrongOutputs(
+                "several columns can be matched only by name or date; set forward.name_column and "
+                "data.name_column"
+            )
+
+    def _by_name(self, names: list[str], values: Array, paths: Sequence[Path]) -> dict[str, float]:
+        """A name with two values is dropped if it is not needed, like a log's 'step 2'."""
+        outputs = dict(zip(names, values.tolist(), strict=True))
+        if len(outputs) == len(names):
+            return outputs
+        wanted, everyone = self.request.wanted, list(outputs)
+        twice = {n for n, v in zip(names, values, strict=True) if v != outputs[n] or not wanted}
+        places = match(tuple(everyone), tuple(wanted)).places if wanted else []
+        needed = [everyone[place] for place in places if place is not None]
+        if not wanted or self.request.interpolate:
+            needed = [name for name in everyone if name in twice and names.count(name) > 1]
+        for name in (name for name in needed if name in twice):
+            files = listing(path.name for path in paths)
+            raise InputError(f"{files} gives {name!r} more than once")
+        if twice:
+            self.notes.append(
+                f"{listing(map(repr, sorted(twice)))}: left out, for having two values."
+            )
+        return {name: value for name, value in outputs.items() if name not in twice}
+
+
+def _stems(paths: list[Path]) -> list[str]:
+    """Files of one name in several folders are told apart by those."""
+    stems = {path: path.stem for path in paths}
+    if len(set(stems.values())) < len(stems):
+        stems = {path: path.parent.name for path in paths}
+    if len(set(stems.values())) < len(stems):
+        stems = {path: path.name for path in paths}
+    return [stems[path] for path in paths]
+
+
+def _text_series(path: Path, request: Request) -> tuple[list[Series], list[Skipped]]:
+    asked = [*request.columns, *request.name_columns]
+    keys = [column for column in asked if isinstance(column, str)] + ["value"] * (not asked)
+    lines = read_lines(path, next(iter(keys), None))
+    if not is_workbook(path) and (found := json_series(path, lines, request)):
+        return found
+    free = not asked and not is_workbook(path)
+    printed = free and any(re.match(r"\s*\[+\s*[-+]?\d", line) for line in lines)
+    if printed and (vector := bare_numbers(path, lines, request)):
+        return [vector[0]], vector[1]
+    try:
+        table = _table(path, lines, keys, request)
+    except InputError:
+        if free and (
+            loose := named_lines(path, lines, request) or bare_numbers(path, lines, request)
+        ):
+            return [loose[0]], loose[1]
+        raise
+    if free and not _is_titled(table, lines) and (pairs := named_lines(path, lines, request)):
+        return [pairs[0]], pairs[1]
+    return table_series(table, request), table.skipped
+
+
+def _table(path: Path, lines: list[str], keys: list[str], request: Request) -> Table:
+    """Find the header by any title that was asked for."""
+    key = next((key for key in keys if find_header(lines, key)), None)
+    return parse_table(path, lines, key, request.decimal)
+
+
+def _is_titled(table: Table, lines: list[str]) -> bool:
+    """Whether it is surely a table, and not lines of names and values under a title."""
+    first = lines[table.rows[0].line - 1]
+    return bool(table.header) and "=" not in first and not table.rows[0].cells[0].endswith(":")

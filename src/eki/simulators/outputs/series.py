@@ -1,0 +1,66 @@
+"""What any output file comes down to, and the names that several such series get together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from eki.base import Array
+from eki.base.dates import DateOrder
+from eki.base.names import meaning
+from eki.files.numbers import Decimal
+from eki.files.tables import Column
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is to be read, and how."""
+
+    columns: Sequence[Column] = ()
+    name_columns: Sequence[Column] = ()
+    wanted: Sequence[str] | None = None  # The observations' names.
+    decimal: Decimal | None = None
+    date_order: DateOrder | None = None
+    interpolate: bool = False
+
+
+class Series(NamedTuple):
+    labels: list[str] | None  # One for each value, unless they have only their order.
+    values: Array
+    title: str = ""
+    units: Sequence[str] = ()  # One for each value, where known.
+    column: Column | None = None  # The setting that chose it.
+
+
+def full_names(series: Sequence[Series], stems: Sequence[str], wanted: Sequence[str]) -> list[str]:
+    """Put after each label its column's title or its file's name, as the observations do.
+
+    Where they do not say, the shortest ending that tells the series apart is taken.
+    """
+    asked = {meaning(name).series for name in wanted}
+    names = []
+    for own, stem, options in zip(series, stems, _endings(series, stems), strict=True):
+        inner = {meaning(label).series for label in own.labels or ()}
+        used = (end for end in options if asked & {f"{text} {end}".strip() for text in inner})
+        ending = next(used, options[0] if options else f"{stem} {own.title}".strip())
+        names += [f"{label} {ending}".strip() for label in own.labels or ()]
+    return names
+
+
+def _endings(series: Sequence[Series], stems: Sequence[str]) -> list[list[str]]:
+    """Two series may share an ending only if they are parts of one, with other labels."""
+    labels = [set(own.labels or ()) for own in series]
+    timed = [any(meaning(label).at is not None for label in own) for own in labels]
+    options = [
+        ["", own.title, stem, f"{stem} {own.title}".strip()]
+        for own, stem in zip(series, stems, strict=True)
+    ]
+
+    def clash(first: int, second: int) -> bool:
+        unlike = timed[first] and timed[second] and series[first].title != series[second].title
+        return first != second and (unlike or not labels[first].isdisjoint(labels[second]))
+
+    everyone = range(len(series))
+    return [
+        [end for end in own if not any(end in options[j] and clash(i, j) for j in everyone)]
+        for i, own in enumerate(options)
+    ]
