@@ -13,7 +13,6 @@ from eki.inversion.noise import Noise, make_noise
 from eki.inversion.noise_levels import NoiseLevels
 from eki.parameterisations.scalars import positive_scalar
 from eki.simulators.pest.case import Case
-from eki.simulators.pest.numbers import read_number
 from eki.simulators.pest.observations import Observation
 
 log = logging.getLogger("eki")
@@ -87,17 +86,13 @@ def _noise(case: Case, fitted: Mapping[str, Observation]) -> Noise:
                 f"the standard deviation is {spread:g}, but must be positive"
             )
     places, groups = {name: index for index, name in enumerate(fitted)}, []
-    for group, line in case.groups.items():
-        # A number after a group's name is PEST's target for that group, GTARG.
-        files = [word for word in line.words[1:] if read_number(word) is None]
-        if files and any(own.group == group for own in fitted.values()):
-            members = [name for name, own in case.observations.items() if own.group == group]
-            path = case.file(line, files[0])
-            noise = _correlated(path, members, np.array([name in fitted for name in members]))
-            rows = np.array([places[name] for name in members if name in fitted])
-            sd[rows] = noise.sd
-            groups += [(rows[inner], factor) for inner, factor in noise.groups]
-            log.info("The covariance in %s replaces the weights of %s.", path, group)
+    for group, path in case.noise_covariances().items():
+        members = [name for name, own in case.observations.items() if own.group == group]
+        noise = _correlated(path, members, np.array([name in fitted for name in members]))
+        rows = np.array([places[name] for name in members if name in fitted])
+        sd[rows] = noise.sd
+        groups += [(rows[inner], factor) for inner, factor in noise.groups]
+        log.info("The covariance in %s replaces the weights of %s.", path, group)
     return Noise(sd, tuple(groups))
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import eki
+from eki.simulators.pest.case import Case
 
 TEXT = "2 2 1\n0.04 -0.006\n-6.0D-3\n0.01\n* row and column names\nRATE\namp\n"
 
@@ -86,3 +87,11 @@ def test_a_bad_covariance_is_refused(case, name, text, message):
     case.add(f"++parcov({name})")
     with pytest.raises(eki.InputError, match=message):
         case.build()
+
+
+def test_a_changed_covariance_changes_the_cases_digest(case):
+    case.write("p.cov", TEXT)
+    case.add("++parcov(p.cov)")
+    before = Case(case.control).digests()
+    case.edit("0.04", "0.05", "p.cov")
+    assert Case(case.control).digests() != before

@@ -94,6 +94,11 @@ def test_a_model_may_lie_beside_the_control_files_folder(case):
         case.run_once(folder=case.path)
 
 
+def test_an_input_need_not_exist_yet(case):
+    shutil.rmtree(case.path / "in")
+    assert case.run_once() == pytest.approx(AT_THE_START, abs=1e-7)
+
+
 def test_an_old_output_is_never_read(case):
     with pytest.raises(eki.MemberFailure, match=r"did not write model\.out"):
         case.run_once(command="true")

@@ -4,11 +4,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from eki.base import InputError
+from eki.files.digests import digest, file_digest
+from eki.simulators.pest.numbers import read_number
 from eki.simulators.pest.observations import Observation, read_observations
 from eki.simulators.pest.parameters import read_parameters
 from eki.simulators.pest.paths import locate
 from eki.simulators.pest.sections import Line, Row, Sections, row_of
 
+COVARIANCE_OPTIONS = ("parcov", "parcov_filename", "parameter_covariance")
 _CONTROL_LINES = (
     "rstfle pestmode",
     "npar nobs npargp nprior nobsgp",
@@ -32,7 +35,7 @@ class Case:
     def __init__(self, path: Path) -> None:
         self.path, self.folder = Path(path), Path(path).parent
         sections = Sections(self.path)
-        self.options = sections.options
+        self.options, self._tables = sections.options, sections.tables
         self.control_lines = sections.take("control data")
         self.control = self._control(self.control_lines)
         self.mode = self._mode()
@@ -58,6 +61,25 @@ class Case:
         if not (path := locate(self.folder, name)).is_file():
             raise line.refusal(f"{name} does not exist, beside {self.path.name}")
         return path
+
+    def prior_covariance(self) -> Path | None:
+        lines = (self.options[key] for key in COVARIANCE_OPTIONS if key in self.options)
+        return next((self.file(line, line.text) for line in lines), None)
+
+    def noise_covariances(self) -> dict[str, Path]:
+        """By fitted group. A number after a group's name is no file, but PEST's target for it."""
+        fitted = {own.group for own in self.fitted().values()}
+        return {
+            group: self.file(line, word)
+            for group, line in self.groups.items()
+            for word in line.words[1:3]
+            if group in fitted and read_number(word) is None
+        }
+
+    def digests(self) -> dict[str, str]:
+        """Of the other files that define the priors and the observations."""
+        files = [*self._tables, self.prior_covariance(), *self.noise_covariances().values()]
+        return {"tables": digest(*(file_digest(path).encode() for path in files if path))}
 
     def is_on(self, option: str) -> bool:
         given = self.options.get(option, Line("", "false"))

@@ -5,6 +5,7 @@ import re
 import shlex
 import shutil
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 from eki.simulators.model_folder import first_bytes
@@ -20,10 +21,14 @@ _OVERRIDE = "Give a command that runs here with forward.command"
 
 
 class Shell:
-    """Adapts lines that run in ``home``, which lies in the folder ``root`` that members copy."""
+    """Adapts lines that run in ``home``, which lies in the folder ``root`` that members copy.
 
-    def __init__(self, home: Path, root: Path) -> None:
+    ``inputs`` are the files in ``root`` that templates make, and so may not be there yet.
+    """
+
+    def __init__(self, home: Path, root: Path, inputs: Iterable[str]) -> None:
         self._home, self._root = home, root
+        self._inputs = {str(root / name).casefold(): root / name for name in inputs}
         self.programs: set[Path] = set()  # Their copies must be executable.
         self.scripts: set[Path] = set()  # Their copies must not have Windows' line ends.
 
@@ -60,7 +65,8 @@ class Shell:
                 return self._program(line, word, here, callers, needed) or match[0]
             if word.lower() == "nul" and line.text[: match.start()].rstrip().endswith(">"):
                 return os.devnull
-            path = _named_file(here, word)
+            full = os.path.normpath(here / word.replace("\\", "/"))
+            path = self._inputs.get(full.casefold()) or _named_file(here, word)
             if path is None:
                 return match[0]
             if program in ("sh", "bash"):

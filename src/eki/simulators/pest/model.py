@@ -73,7 +73,7 @@ class PestModel(Program):
         self._write, self._names = InputWriter(case, templates), list(case.parameters)
         _check_observations(case, [reader for reader, _ in self._readers])
         self._made_here = {n: own for n, own in case.fitted().items() if own.terms or own.limit}
-        shell = Shell(home, root)
+        shell = Shell(home, root, templates)
         self._commands = [shell.words(line) for line in lines]
         super().__init__(ModelFolder(root, [name for _, name in self._readers]), timeout, retries)
         self._make_runnable(shell, root)

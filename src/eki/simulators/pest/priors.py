@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from eki.base import ArgumentError, Array, listing, require_positive, suggestion
+from eki.base import ArgumentError, Array, listing, require, require_positive, suggestion
 from eki.parameterisations.correlations import Group
 from eki.parameterisations.priors import Priors
 from eki.simulators.pest.case import Case
 from eki.simulators.pest.parameters import Parameter
 from eki.simulators.pest.sections import row_of
-from eki.simulators.pest.unused import COVARIANCE_OPTIONS
 
 _DECADE = log(10)  # PEST's logarithms are to base 10.
 
@@ -114,9 +113,9 @@ def _spreads(
     case: Case, parameters: Mapping[str, Parameter], sigma_range: float | None
 ) -> tuple[dict[str, float], list[Group]]:
     """Return standard deviations, in decades for a log parameter, and any correlations."""
-    for option in COVARIANCE_OPTIONS:
-        if line := case.options.get(option):
-            return _from_covariance(case.file(line, line.text), list(parameters))
+    if path := case.prior_covariance():
+        require(sigma_range is None, "sigma_range", sigma_range, "null for a case with ++parcov")
+        return _from_covariance(path, list(parameters))
     if sigma_range is None:
         line = case.options.get("par_sigma_range")
         sigma_range = row_of(line, "par_sigma_range").number("par_sigma_range") if line else 4

@@ -64,6 +64,7 @@ class Sections:
         self.path = path
         self.left: dict[str, list[Line]] = {}
         self.options: dict[str, Line] = {}  # Each PEST++ option's value.
+        self.tables: list[Path] = []
         lines = text_lines(path)
         if not lines or lines[0].text.lower().split()[0] != "pcf":
             raise InputError(f"{path} is not a PEST control file, which starts with 'pcf'")
@@ -87,11 +88,11 @@ class Sections:
 
     def external(self, title: str, aliases: Mapping[str, str] | None = None) -> list[Row]:
         """Return the rows of the tables that the section's external form lists."""
-        return [
-            row
-            for line in self.take(f"{title} external")
-            for row in _table(self.path.parent, line, aliases or {})
-        ]
+        rows = []
+        for line in self.take(f"{title} external"):
+            self.tables.append(path := locate(self.path.parent, line.words[0]))
+            rows += _table(path, line, aliases or {})
+        return rows
 
     def _add_options(self, line: Line) -> None:
         if line.text[2:].lstrip().startswith("#"):
@@ -107,13 +108,12 @@ class Sections:
             raise line.refusal(f"{key} is given twice")
 
 
-def _table(folder: Path, source: Line, aliases: Mapping[str, str]) -> list[Row]:
-    name, *rest = source.words
-    words = [word for given in rest for word in given.split("=") if word]
+def _table(path: Path, source: Line, aliases: Mapping[str, str]) -> list[Row]:
+    words = [word for given in source.words[1:] for word in given.split("=") if word]
     settings = dict(zip(map(str.lower, words[::2]), words[1::2], strict=False))
     if len(words) % 2 or settings.keys() - {"sep", "missing_values"}:
         raise source.refusal("only sep and missing_values, each with a value, may follow a table")
-    lines = text_lines(path := locate(folder, name), in_table=True)
+    lines = text_lines(path, in_table=True)
     if not lines:
         raise InputError(f"{path} is empty")
     separator = settings.get("sep") or max(",;\t", key=lines[0].text.count)

@@ -4,9 +4,8 @@ import logging
 from collections.abc import Iterator
 
 from eki.base import listing
-from eki.simulators.pest.case import Case
+from eki.simulators.pest.case import COVARIANCE_OPTIONS, Case
 
-COVARIANCE_OPTIONS = ("parcov", "parcov_filename", "parameter_covariance")
 _HONOURED = {
     *COVARIANCE_OPTIONS,
     "par_sigma_range",
