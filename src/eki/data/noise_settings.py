@@ -5,23 +5,36 @@ from numbers import Real
 
 import numpy as np
 
-from eki.base import Array, is_number, require
+from eki.base import Array, is_number, offers, require
 from eki.inversion.noise_levels import Level, NoiseLevels
 from eki.parameterisations.scalars import Inferred, positive_scalar
 
 NoiseSetting = float | Mapping[str, object] | None
 
 
+def is_prior(given: object) -> bool:
+    """Tell a mapping or a distribution from numbers, in an array or a list or alone."""
+    return (
+        given is not None
+        and not isinstance(given, Real | Sequence)
+        and not offers(given, "__array__")
+    )
+
+
 def noise_levels(
-    size: Array,
+    y: Array,
     noise_sd: NoiseSetting,
     relative_noise: NoiseSetting,
-    groups: Sequence[str] | None = None,
+    groups: Sequence[str] | None,
+    logarithmic: bool,
 ) -> NoiseLevels:
-    """Return the noise whose variance is noise_sd^2 + (relative_noise * size)^2.
+    """Return the noise whose variance is noise_sd^2 + (relative_noise * y)^2, where y is not NaN.
 
     A setting that is a prior gives each group a level of its own.
     """
+    seen = ~np.isnan(y)
+    # A relative error is already the error of a logarithm.
+    size = np.ones(seen.sum()) if logarithmic else np.abs(y[seen])
     fixed, levels = np.zeros(len(size)), []
     parts = ("noise_sd", noise_sd, np.ones(len(size))), ("relative_noise", relative_noise, size)
     for name, given, shape in parts:
@@ -35,7 +48,8 @@ def noise_levels(
         assert isinstance(prior, Inferred)
         members = {name: np.ones(len(size), dtype=bool)}
         if groups is not None:
-            members = {f"{name}[{own}]": np.equal(groups, own) for own in dict.fromkeys(groups)}
+            labels = np.array(groups)[seen]
+            members = {f"{name}[{own}]": labels == own for own in dict.fromkeys(labels.tolist())}
         levels += [Level(key, _Value(prior), shape * own) for key, own in members.items()]
     with np.errstate(invalid="ignore"):  # The caller refuses a variance of zero, by its line.
         return NoiseLevels(fixed, levels)

@@ -82,10 +82,7 @@ def observations_from_file(
         return Dataset(y, noise, names, logarithmic=logarithmic, unit=unit)
     unknown = None
     if given:
-        # A relative error is already the error of a logarithm.
-        size = np.ones(seen.sum()) if logarithmic else np.abs(y[seen])
-        own = [groups[index] for index in np.flatnonzero(seen)] if groups else None
-        levels = noise_levels(size, noise_sd, relative_noise, own)
+        levels = noise_levels(y, noise_sd, relative_noise, groups, logarithmic)
         sd, unknown = np.full(len(y), np.nan), levels if levels.size else None
         sd[seen] = levels.reference_sd
     for index in (i for i, group in enumerate(groups or ()) if unknown and seen[i] and not group):

@@ -76,6 +76,7 @@ class Result:
     model_runs: int = 0  # In all stages.
     verdict: Verdict = "unchecked"
     doubts: tuple[str, ...] = ()  # Why it is doubtful, and what to try.
+    warnings: tuple[str, ...] = ()
     draws: Array | None = None  # (n, d) from the posterior, if it was refined
     noise: dict[str, Array] = field(default_factory=dict)  # Draws of each unknown noise level.
 

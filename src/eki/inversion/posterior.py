@@ -16,3 +16,12 @@ class Posterior:
     verdict: Verdict = "unchecked"
     doubts: tuple[str, ...] = ()  # Each says what is wrong, and what to try.
     warnings: tuple[str, ...] = ()
+
+
+def stopped_early(status: str, message: str) -> str:
+    """Return the doubt about a run that ended with this status."""
+    remedy = {
+        "failed": "Mend the model, or narrow the priors to where it works",
+        "stalled": "Check that the parameters reach the model, or raise J",
+    }.get(status, f"Raise {status}")
+    return f"The run stopped early: {message}. {remedy}."

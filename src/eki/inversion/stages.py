@@ -4,7 +4,8 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from math import inf
-from typing import Any, Generic, Literal, Self, TypeVar, get_origin
+from types import UnionType
+from typing import Any, Generic, Literal, Self, TypeVar, Union, get_args, get_origin
 
 import numpy as np
 
@@ -19,22 +20,38 @@ class State:
     """All that a stage carries between rounds: arrays, numbers, tuples, JSON and other states."""
 
     def tree(self) -> Tree:
-        values = {k: json.dumps(v) if isinstance(v, dict) else v for k, v in vars(self).items()}
-        return {k: v.tree() if isinstance(v, State) else v for k, v in values.items()}
+        return {own.name: _stored(getattr(self, own.name)) for own in fields(self)}
 
     @classmethod
     def from_tree(cls, tree: Tree) -> Self:
-        values = dict(tree)
-        for own in (own for own in fields(cls) if own.name in tree):
-            if get_origin(own.type) is dict:
-                values[own.name] = json.loads(tree[own.name])
-            elif isinstance(own.type, type) and issubclass(own.type, State):
-                values[own.name] = own.type.from_tree(tree[own.name])
-            elif get_origin(own.type) is tuple:
-                values[own.name] = tuple(np.asarray(tree[own.name]).tolist())
-            elif isinstance(tree[own.name], np.generic):
-                values[own.name] = tree[own.name].item()
-        return cls(**values)
+        stored = [own for own in fields(cls) if own.name in tree]
+        return cls(**{own.name: _restored(tree[own.name], own.type) for own in stored})
+
+
+def _stored(value: object) -> object:
+    if isinstance(value, tuple) and value and isinstance(value[0], State):
+        return {str(k): _stored(item) for k, item in enumerate(value)}
+    if isinstance(value, State):
+        return value.tree()
+    return json.dumps(value) if isinstance(value, dict) else value
+
+
+def _restored(value: Any, hint: Any) -> object:
+    kind, inner = get_origin(hint), get_args(hint)
+    if kind in (Union, UnionType):  # With None, which is not stored.
+        return _restored(value, inner[0])
+    if kind is tuple:
+        items = [value[str(k)] for k in range(len(value))] if isinstance(value, dict) else value
+        return tuple(_restored(item, inner[0]) for item in items)
+    if isinstance(value, dict):
+        return hint.from_tree(value)
+    return (
+        json.loads(value)
+        if kind is dict
+        else value.item()
+        if isinstance(value, np.generic)
+        else value
+    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -8,20 +8,9 @@ from typing import Any
 import numpy as np
 
 from eki.base import Array, InputError, Tree
-from eki.inversion.posterior import Verdict
+from eki.inversion.posterior import Verdict, stopped_early
 from eki.inversion.recombination import Recombination
 from eki.results.layout import HISTORY, first_iteration, pieces, read_tree, reading
-
-_REMEDIES = {
-    "failed": "Mend the model, or narrow the priors to where it works, and resume",
-    "max_iterations": "Resume with a higher max_iterations",
-    "max_model_runs": "Resume with a higher max_model_runs",
-    "stalled": "Check that the parameters reach the model, or raise J",
-}
-
-
-def _stopped(status: str, message: str) -> str:
-    return f"The run stopped early: {message}. {_REMEDIES[status]}."
 
 
 class Run:
@@ -64,7 +53,7 @@ class Run:
         if self.status not in ("converged", "running"):
             self.verdict, self.doubts = (
                 "doubtful",
-                [_stopped(self.status, self.message), *self.doubts],
+                [stopped_early(self.status, self.message), *self.doubts],
             )
         # Format 1, and a seed in progress, have no count of their own.
         usual = (self.J + self.config["dm2"]) * (self.iterations + 1)

@@ -8,6 +8,7 @@ from contextlib import closing
 from pathlib import Path
 
 from eki.base import InputError, counted
+from eki.forward.protocol import Simulator
 from eki.runner import folders
 from eki.runner.config.composer import Composer
 from eki.runner.config.job import Job
@@ -38,7 +39,7 @@ def execute(plan: Plan, composer: Composer, dry_run: bool = False) -> int:
         room = seeds_that_fit(set_ups)
         disk = check_disk(work, root)
         if dry_run:
-            log.info("%s to run, needing %s.", counted(len(work), "seed"), disk)
+            log.info("%s to run, needing %s.%s", counted(len(work), "seed"), disk, _cost(work))
             return 0
         for set_up in () if launched else {set_up for set_up, _ in work}:
             scheduler.executor(set_up.job)
@@ -99,7 +100,16 @@ def _announce(work: Work, cores: int, disk: str, root: Path) -> None:
     settings = len({set_up.job.folder for set_up, _ in work})
     what = counted(len(work), "seed") + (f" of {settings} settings" if settings > 1 else "")
     log.info("Running %s on %s into %s.", what, counted(cores, "worker"), root)
-    log.info("The results need %s.", disk)
+    log.info("The results need %s.%s", disk, _cost(work))
+
+
+def _cost(work: Work) -> str:
+    """Tell those whose model may be slow what they are in for."""
+    if not (own := [s for s, _ in work if isinstance(s.problem.model, Simulator)]):
+        return ""
+    runs = sum(set_up.usual_runs for set_up in own)
+    cap = f"at most {own[0].max_model_runs} for each seed" if own[0].max_model_runs else ""
+    return f"\nExpect about {runs:,} model runs ({cap or 'max_model_runs=N caps each seed'})."
 
 
 def _run(

@@ -48,16 +48,26 @@ def with_known_folders(set_ups: list[SetUp], root: Path) -> list[SetUp]:
     if any(p.job.folder != root for p in set_ups) and (root / SETTINGS_FILE).exists():
         raise InputError(f"{root} holds a single run, so a sweep needs another folder")
     known = [Job.stored(folder) for folder in inside]
-    return [set_up.moved(_known_folder(set_up.job, known, set_ups)) for set_up in set_ups]
+    moved = [own.moved(_known_folder(own, known, set_ups)) for own in set_ups]
+    return [
+        own.as_begun(Job.stored(own.job.folder))
+        if (own.job.folder / SETTINGS_FILE).exists()
+        else own
+        for own in moved
+    ]
 
 
-def _known_folder(job: Job, known: list[Job], set_ups: list[SetUp]) -> Path:
+def _known_folder(set_up: SetUp, known: list[Job], set_ups: list[SetUp]) -> Path:
     """Two jobs may name copies of one file, so a folder that another job matches is left to it."""
-    others = [set_up.job.settings for set_up in set_ups if set_up.job.settings != job.settings]
-    alike = [own for own in known if not differences(own.settings, job.settings)]
-    exact = [own.folder for own in alike if own.settings == job.settings]
-    free = [own.folder for own in alike if all(differences(own.settings, o) for o in others)]
-    return [*exact, *free, job.folder][0]
+
+    def matches(own: SetUp, stored: Job) -> bool:
+        return not differences(stored.settings, own.as_begun(stored).job.settings)
+
+    others = [own for own in set_ups if own.job.folder != set_up.job.folder]
+    exact = [job.folder for job in known if job.settings == set_up.job.settings]
+    alike = [job for job in known if not exact and matches(set_up, job)]
+    free = [job.folder for job in alike if not any(matches(own, job) for own in others)]
+    return [*exact, *free, set_up.job.folder][0]
 
 
 def seeds_left(set_up: SetUp) -> list[int]:

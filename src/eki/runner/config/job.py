@@ -57,6 +57,7 @@ class Job:
             raise InputError(f"{path} is not the settings file of a run: {error!r}") from None
         if version != _SETTINGS_VERSION:
             raise InputError(f"{path} has version {version}; a newer eki is needed")
+        job.config.setdefault("refine", None)  # Release 1.0.0 had no refinement.
         job._find_examples()
         return job
 

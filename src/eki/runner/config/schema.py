@@ -44,6 +44,7 @@ class Schema:
     seeds: int = 1
     seed: int = 0
     rho: float | None = None
+    refine: Any = "auto"
     max_iterations: int | None = None
     max_model_runs: int | None = None
     min_survivors: float = 0.5
@@ -63,6 +64,8 @@ def check_ranges(config: Config) -> None:
     require_count("J", config["J"], least=2, most=MOST_MEMBERS)
     require_count("seeds", config["seeds"], most=1_000_000)
     require_count("seed", config["seed"], least=0, most=2**62)
+    usable = config["refine"] in ("auto", None) or isinstance(config["refine"], bool)
+    require(usable, "refine", config["refine"], "auto, true or false")
     if config["rho"] is not None:
         require_fraction(rho=config["rho"])
     if config["max_iterations"] is not None:

@@ -5,6 +5,7 @@ import sys
 from contextlib import chdir, suppress
 from dataclasses import dataclass, replace
 from itertools import chain
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,8 @@ from eki.base import InputError, Tree, adapted
 from eki.files.digests import digest
 from eki.forward.protocol import Model, as_model
 from eki.inversion.columns import Mapper
-from eki.inversion.kalman import KalmanStage, Method, checked_method
-from eki.inversion.randomness import random_streams
+from eki.inversion.kalman import Method, checked_method
+from eki.inversion.pipeline import stages_for, why_unrefined
 from eki.inversion.stages import Stages
 from eki.parameterisations.protocol import Parameterisation
 from eki.problem import Problem, ProblemSource
@@ -24,6 +25,8 @@ from eki.results.reader import Run
 from eki.runner.config.building import Builder, accepts
 from eki.runner.config.job import Job
 from eki.runner.config.schema import Config
+
+_USUAL_ENSEMBLES = 8  # Of a user's model, before the refinement.
 
 Built = tuple[dict[str, Problem], dict[str, str]]
 """A config's problems by part, and the digests of its files. A sweep's jobs often share them."""
@@ -37,6 +40,21 @@ class SetUp:
     problem: Problem
     method: Method
     part: str = ""  # Its subfolder, if the job has several problems.
+    unrefined: str = ""  # Why it is not refined, unless it is.
+    may_adopt: bool = False  # Whether the command left refine open.
+
+    @property
+    def refined(self) -> bool:
+        return not self.unrefined
+
+    def as_begun(self, stored: Job) -> "SetUp":
+        """A stored run goes on as it began, unless the command says otherwise."""
+        if not self.may_adopt or stored.config["refine"] == self.job.config["refine"]:
+            return self
+        if stored.config["refine"] and not self.problem.prior.is_normal:
+            return self  # They differ in more than that.
+        job = replace(self.job, config=self.job.config | {"refine": stored.config["refine"]})
+        return _decided(replace(self, job=job))
 
     @property
     def max_model_runs(self) -> int | None:
@@ -50,18 +68,9 @@ class SetUp:
         return replace(self, job=replace(self.job, folder=folder))
 
     def stages(self, seed: int, mapper: Mapper = map) -> Stages:
-        initial, perturbations = random_streams(seed)
         prior, data, method = self.problem.prior, self.problem.data, self.method
-        return [
-            KalmanStage(
-                lambda: prior.sample(method.members, initial),
-                data,
-                method,
-                perturbations,
-                mapper,
-                side_runs=self.job.config["dm2"],
-            )
-        ]
+        draw, dm2 = partial(prior.sample, method.members), self.job.config["dm2"]
+        return stages_for(draw, prior.size, data, method, seed, self.refined, mapper, dm2)
 
     @property
     def usual_iterations(self) -> int:
@@ -72,7 +81,15 @@ class SetUp:
 
     @property
     def usual_runs(self) -> int:
-        return self.method.members * (self.usual_iterations + 1)
+        if not self.refined:
+            return min(
+                self.method.members * (self.usual_iterations + 1),
+                self.max_model_runs or sys.maxsize,
+            )
+        from eki.inversion.refinement.stage import usual_runs
+
+        both = self.method.members * _USUAL_ENSEMBLES + usual_runs(self.problem.prior.size)
+        return min(both, self.max_model_runs or sys.maxsize)
 
 
 Work = list[tuple[SetUp, int]]
@@ -110,7 +127,7 @@ def _build(job: Job, built: dict[str, Built]) -> list[SetUp]:
         problems, contents = built[key]
         job = replace(job, contents=contents)
         return [
-            SetUp(job, problem, _build_method(config, regulariser, problem.prior), part)
+            _decided(SetUp(job, problem, _build_method(config, regulariser, problem.prior), part))
             for part, problem in problems.items()
         ]
 
@@ -121,6 +138,23 @@ def _first_seed(folder: Path) -> Run | None:
         with suppress(InputError, OSError):
             return Run(path.absolute().with_suffix(".h5"))
     return None
+
+
+def _decided(set_up: SetUp) -> SetUp:
+    """Turn ``refine`` into true or null. Null, which settings leave out, is what 1.0.0 did."""
+    asked, prior = set_up.job.config["refine"], set_up.problem.prior
+    if asked is True and not prior.is_normal:
+        raise InputError(
+            f"refine is true, but the prior of {type(prior).__name__} is not standard normal in "
+            "the space that is updated. Use parameterisation=named, or leave refine alone"
+        )
+    why = "" if asked else "It was run without the refinement"
+    if asked == "auto":
+        why = why_unrefined(set_up.method, prior.size)
+        why += "; refine=true asks for that" * bool(why)
+        why = why if prior.is_named and prior.is_normal else "Fields are not refined"
+    job = replace(set_up.job, config=set_up.job.config | {"refine": None if why else True})
+    return replace(set_up, job=job, unrefined=why, may_adopt=asked == "auto")
 
 
 def _build_method(config: Config, regulariser: object, prior: Parameterisation) -> Method:

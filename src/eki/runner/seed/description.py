@@ -9,7 +9,6 @@ import numpy as np
 
 from eki.base import Array, Tree
 from eki.forward.mesh import as_mesh, stored_mesh
-from eki.problem import Problem
 from eki.runner.config.set_ups import SetUp
 
 _PACKAGES = ("eki", "numpy", "scipy", "numba", "scikit-fem", "pymetis", "h5py", "hydra-core")
@@ -32,8 +31,8 @@ def attributes(set_up: SetUp, seed: int) -> Tree:
     }
 
 
-def constants(problem: Problem, ensemble: Array) -> Tree:
-    model, data = problem.model, problem.data
+def constants(set_up: SetUp, ensemble: Array) -> Tree:
+    problem, model, data = set_up.problem, set_up.problem.model, set_up.problem.data
     noise_sd = np.full(len(data.y), np.nan)
     noise_sd[data.seen] = data.noise.sd
     groups = {
@@ -54,6 +53,7 @@ def constants(problem: Problem, ensemble: Array) -> Tree:
             **data.extras,
         },
         "mesh": None if model.mesh is None else stored_mesh(as_mesh(model.mesh)) | labels,
+        "unrefined": set_up.unrefined + "." if set_up.unrefined else None,
         "unknowns": ensemble.shape[1],
         "scalar_names": list(problem.scalars(ensemble[:1], np.zeros((1, levels)))) or None,
     }

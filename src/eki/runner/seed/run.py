@@ -55,7 +55,7 @@ class _Seed:
         self._saved = saved = self._writer.reopen(stages)
         self._started -= saved.seconds if saved else 0
         self._driver = Driver(stages, saved.position if saved else None, set_up.max_model_runs)
-        self._writer.constants = description.constants(problem, self._driver.ask())
+        self._writer.constants = description.constants(set_up, self._driver.ask())
         self._report, self._words = report, ""
         self._log = MemberLog(partial_folder(path), len(problem.data.y))
         evaluate: Evaluator = ThreadedEvaluator(problem, mapper)

@@ -1,0 +1,1 @@
+"""Posteriors with independent answers, for make accuracy and for the tests."""
