@@ -1,6 +1,6 @@
 """What every source of observations provides."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from eki.base import Array, Tree
@@ -16,6 +16,7 @@ class Dataset(Likelihood):
     final_members: int = 5  # How many members' fields are stored at the end.
     extras: Tree = field(default_factory=dict)
     unit: str = ""  # Of the observations, if their file states one.
+    digests: Mapping[str, str] = field(default_factory=dict)  # Of files that no setting names.
 
     def doubts(self, outputs: Array) -> list[str]:
         """Return a sentence for each reason to distrust a result with these (J, M) outputs."""

@@ -25,8 +25,8 @@ def noise_levels(
     y: Array,
     noise_sd: NoiseSetting,
     relative_noise: NoiseSetting,
-    groups: Sequence[str] | None,
-    logarithmic: bool,
+    groups: Sequence[str] | None = None,
+    logarithmic: bool = False,
 ) -> NoiseLevels:
     """Return the noise whose variance is noise_sd^2 + (relative_noise * y)^2, where y is not NaN.
 

@@ -40,7 +40,7 @@ def pest_observations(
     names = [f"{n} ({fitted[n].limit})" if n in fitted and fitted[n].limit else n for n in names]
     noise = _noise(case, fitted)
     if noise_factor is None and noise_sd is None and relative_noise is None:
-        return Dataset(y, noise, names)
+        return Dataset(y, noise, names, digests=case.digests())
     if noise.groups:
         raise InputError(f"{control} has a covariance file, so the config cannot set the noise")
     levels = _levels(list(fitted.values()), noise.sd, noise_factor, noise_sd, relative_noise)
@@ -49,7 +49,13 @@ def pest_observations(
             raise fitted[name].row.line.refusal(
                 f"the config gives {name} no noise; raise data.noise_sd"
             )
-    return Dataset(y, Noise(levels.reference_sd), names, unknown=levels if levels.size else None)
+    return Dataset(
+        y,
+        Noise(levels.reference_sd),
+        names,
+        digests=case.digests(),
+        unknown=levels if levels.size else None,
+    )
 
 
 def _say_what_is_fitted(case: Case, fitted: Mapping[str, Observation]) -> None:

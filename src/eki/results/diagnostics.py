@@ -43,7 +43,10 @@ def verdicts(runs: list[Run]) -> list[tuple[Verdict, str]]:
     for verdict, meaning in _MEANINGS.items():
         if own := [run for run in runs if run.verdict == verdict]:
             whose = f" ({_which(own)})" * (len(own) < len(runs))
-            doubts = _once_each({run: run.doubts for run in own}, named=len(own) > 1)
+            doubts = _once_each(
+                {run: run.doubts for run in own},
+                named=len({run.part or run.seed for run in own}) > 1,
+            )
             why = own[0].read("unrefined") if verdict == "unchecked" else None
             words = [f"Verdict{whose}: {verdict}.", meaning, *filter(None, [why]), *doubts]
             found.append((verdict, " ".join(filter(None, words))))

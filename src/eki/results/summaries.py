@@ -68,7 +68,9 @@ def prediction_rows(run: Run) -> Iterator[dict[str, Any]]:
     columns = np.array([data[0], found["mean"], found["sd"], *found["quantiles"][1:-1], data[1]])
     titles = "observed", "mean", "sd", "q05", "q50", "q95", "noise_sd"
     for name, numbers in zip(names, columns.T.tolist(), strict=True):
-        yield {"seed": run.seed, "name": name} | dict(zip(titles, numbers, strict=True))
+        yield (
+            {"seed": run.seed, "name": name} | dict(zip(titles, numbers, strict=True)) | _part(run)
+        )
 
 
 def parameter_rows(run: Run) -> Iterator[dict[str, Any]]:

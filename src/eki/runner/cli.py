@@ -114,10 +114,10 @@ def _dispatch(arguments: Namespace) -> int:
     )
     if arguments.trial:
         from eki.runner.config.set_ups import build_set_ups
-        from eki.runner.trial import trial  # type: ignore[import-untyped,unused-ignore]
+        from eki.runner.trial import trial
 
         gc.enable()
-        return int(trial(build_set_ups(plan.jobs), plan.root))
+        return trial(build_set_ups(plan.jobs), plan.root)
     from eki.runner.command import execute
 
     return execute(plan, composer, arguments.dry_run)

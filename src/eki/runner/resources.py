@@ -2,13 +2,10 @@
 
 import os
 import shutil
-from contextlib import suppress
 from pathlib import Path
 
-import psutil
-
 from eki.base import InputError, size_text
-from eki.base.cores import cgroup_limits
+from eki.base.memory import available_memory
 from eki.runner.config.set_ups import SetUp, Work
 from eki.runner.seed.recorder import kept_ensembles, most_bytes_held
 
@@ -47,7 +44,7 @@ def _sizes(set_up: SetUp) -> tuple[int, int, int]:
 def seeds_that_fit(set_ups: list[SetUp]) -> int:
     """Return how many seeds can be in memory at once, and refuse a J for which none can."""
     largest = max(set_ups, key=memory_needed)
-    needed, available = memory_needed(largest), _available_memory()
+    needed, available = memory_needed(largest), available_memory()
     if needed > available:
         raise InputError(
             f"J is {largest.job.config['J']}, which needs about {size_text(needed)} of memory, "
@@ -70,13 +67,3 @@ def check_disk(work: Work, root: Path) -> str:
 
 def nearest_existing(path: Path) -> Path:
     return next(folder for folder in (path, *path.absolute().parents) if os.path.exists(folder))  # noqa: PTH110
-
-
-def _available_memory() -> int:
-    """psutil sees the whole machine, but a container or ulimit may allow less."""
-    limits = [psutil.virtual_memory().available]
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        limits += map(int, cgroup_limits(name))
-    with suppress(AttributeError):
-        limits.append(psutil.Process().rlimit(psutil.RLIMIT_AS)[0])
-    return int(min(limit for limit in limits if limit > 0))

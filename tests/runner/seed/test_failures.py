@@ -20,6 +20,8 @@ def test_a_linear_problem_gives_the_posterior_even_if_a_fifth_of_the_runs_fail(h
     eki_run(*MINE)
     (run,) = eki.load("out")
     LINEAR.assert_posterior(run.ensemble(), effective=1500 * (1 - share) / (1 + (share > 0)))
+    assert run.verdict == "checked"
+    LINEAR.assert_posterior(run.read("posterior/members"), effective=1500)
     assert run.failure_counts.mean() / 1500 == pytest.approx(share, abs=0.02)
     found = rows("out/parameters.csv")
     assert [row["name"] for row in found] == ["u[0]", "u[1]", "u[2]"]

@@ -54,7 +54,7 @@ def test_a_second_stage_needs_no_change_to_the_runner(here, monkeypatch):
         lines = (here / "calls").read_text().splitlines() if (here / "calls").exists() else []
         return [line.split() for line in lines if float(line.split()[0]) > beyond]
 
-    process = start(*MINE, "workers=2")
+    process = start(*MINE, "workers=2", "refine=false")
     wait_until(lambda: len(calls(250)) == 2)
     process.kill()
     assert re.search(r"step 2 of the walk, about .* left", process.communicate()[0])
@@ -72,5 +72,5 @@ def test_a_second_stage_needs_no_change_to_the_runner(here, monkeypatch):
         ("walk-1", str(member)) for member in range(10)
     ]
     assert "a hole" in failures[0]["reason"]
-    eki_run("+experiment=mine", "hydra.run.dir=whole")
+    eki_run("+experiment=mine", "refine=false", "hydra.run.dir=whole")
     assert_same_bits(here / "whole", here / "out")

@@ -61,7 +61,7 @@ class Transport:
 
 
 def _tamed(u: Array) -> Array:
-    return u[:, :_BENT_AXES].clip(-_TAME, _TAME) / 2
+    return np.asarray(u[:, :_BENT_AXES].clip(-_TAME, _TAME) / 2)
 
 
 def _regression(known: Array, values: Array) -> tuple[Monomials, Array, Array]:

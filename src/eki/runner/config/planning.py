@@ -11,6 +11,7 @@ from omegaconf import DictConfig
 
 from eki.base import InputError, listing
 from eki.runner.config.composer import Composer
+from eki.runner.config.dimensions import priors_for_dimension
 from eki.runner.config.job import Job
 from eki.runner.config.naming import distinct, named, output_root
 from eki.runner.config.overrides import key_of, parsed
@@ -72,6 +73,8 @@ def with_rho(composer: Composer, overrides: list[str]) -> tuple[list[str], DictC
 
 def _make_job(composer: Composer, overrides: list[str]) -> Job:
     overrides, composed = with_rho(composer, overrides)
+    if variant := priors_for_dimension(composer, composed):
+        overrides, composed = overrides + variant, composer.compose(overrides + variant)
     choices = composed.hydra.runtime.choices
     names = {
         group: choices.get(group) or "custom" for group in ("experiment", "regulariser", "update")

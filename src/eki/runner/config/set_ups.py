@@ -4,8 +4,8 @@ import json
 import sys
 from contextlib import chdir, suppress
 from dataclasses import dataclass, replace
-from itertools import chain
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -182,10 +182,10 @@ def _build_problems(config: Config, begun: Tree | None) -> Built:
     data = builder.build("data", config["data"], forward=forward, begun=begun)
     if isinstance(data, ProblemSource):
         problems = data.problems(prior_for)
-        builder.contents |= {f"data.{key}{CONTENTS}": own for key, own in data.digests.items()}
     else:
         model = as_model(forward)
         problems = {"": Problem(prior_for(model), model, data)}
+    builder.contents |= {f"data.{key}{CONTENTS}": own for key, own in data.digests.items()}
     for problem in problems.values():
         trial = problem.prior.sample(1, np.random.default_rng(0))
         if names := list(problem.prior.scalars(trial)):

@@ -49,6 +49,7 @@ def constants(set_up: SetUp, ensemble: Array) -> Tree:
             "noise_projection": data.noise.projection,
             "names": list(data.names) if data.names else None,
             "logarithmic": data.logarithmic or None,
+            "unit": data.unit or None,
             "truth": data.truth,
             **data.extras,
         },

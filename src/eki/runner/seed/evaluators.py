@@ -1,6 +1,6 @@
 """Running the model for an ensemble: on threads here, or in an executor's processes."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
@@ -102,4 +102,7 @@ class ExecutorEvaluator:
             outputs[j] = found[j].values
             for name, value in found[j].spare.items():
                 forecasts[name][j] = value
-        return Batch(outputs, dict(sorted(reasons.items())), dict(forecasts), repeats)
+        # A solver that chooses its own time steps gives each member outputs that no other has.
+        given = Counter(name for own in found.values() for name in own.spare)
+        shared = {name: own for name, own in forecasts.items() if 2 * given[name] >= len(found)}
+        return Batch(outputs, dict(sorted(reasons.items())), shared, repeats)
