@@ -1,7 +1,6 @@
 """What a command finds in its folder, and that the user's own files are never written."""
 
 import json
-import sys
 from pathlib import Path
 
 import pytest
@@ -45,6 +44,16 @@ def test_an_output_left_from_a_run_by_hand_is_not_overwritten(here, monkeypatch,
     assert Path(name).read_text() == "7\n"
 
 
+def test_a_file_after_a_script_in_the_command_itself_is_no_script():
+    write({"r.dat": "7\n"})
+    assert run(eki.Command(command=["sh", "-c", "echo 1 | tee $0 > outputs.txt", "r.dat"])) == [1]
+
+
+def test_a_filled_file_may_start_as_its_old_self_did():
+    write({"m/k": "2", "m/k.template": "{{a}}"})
+    assert run(eki.Command(command=["cat", "k"], folder="m", outputs="stdout.txt")) == [2.5]
+
+
 def test_a_leftovers_old_numbers_are_never_read():
     write({"r.dat": "7\n", "run.sh": 'test $1 = 0 || echo $1 > "$2"; cp "$2" outputs.txt'})
     model = eki.Command(command=["sh", "run.sh", "{{a}}", "r.dat"])
@@ -64,7 +73,7 @@ def test_scripts_and_inputs_still_find_what_lies_beside_them():
     )
     write({"bin/sim.py": script, "bin/helper.py": "GAIN = 1"})
     write({"deck/main.in": "include more/x.in", "deck/more/x.in": "2", "deck/main.hdr": "3"})
-    command = [sys.executable, "-SB", "bin/sim.py", "deck/main.in"]
+    command = ["{{python}}", "-SB", "bin/sim.py", "deck/main.in"]
     assert run(eki.Command(command=command, outputs="stdout.txt")) == [1, 2, 3]
 
 

@@ -79,6 +79,11 @@ def in_iso(names: Sequence[str], order: DateOrder | None = None) -> list[str]:
     >>> in_iso(["1/2/2024", "3 Feb 2024"])
     ['1/2/2024', '2024-02-03']
     """
+    return list(_in_iso(tuple(names), order))
+
+
+@lru_cache(maxsize=16)
+def _in_iso(names: tuple[str, ...], order: DateOrder | None) -> list[str]:
     found = [dated(name) for name in names]
     dmy, mdy = all(f.dmy for f in found if f), all(f.mdy for f in found if f)
     order = order or (None if dmy == mdy else "dmy" if dmy else "mdy")

@@ -13,6 +13,7 @@ from eki.base.dates import DateOrder, dated, in_iso
 from eki.base.names import GuessedNames, tidy_name
 from eki.data.observation_rows import sd_in_values_unit, without_summaries
 from eki.files.arrays import find_variable, real_variable, text_variable
+from eki.files.cells import COMMENT
 from eki.files.row_names import (
     date_columns,
     dated_columns,
@@ -63,6 +64,11 @@ def from_table(
         values, sd = sd_in_values_unit(table, value_at, sd_at, logarithmic)
     others = [index for index in range(table.width) if index not in (value_at, sd_at)]
     names = None if titles.name is None else _names(table, titles.name, others, order)
+    if odd := [name for name in names or () if COMMENT.match(name)]:
+        log.info(
+            "%s: %s is read as a name. To comment a row out, start it with # and a space.",
+            *(path, listing(map(repr, odd), 3)),
+        )
     groups = [] if group_at is None else list(map(tidy_name, table.cells(group_at)))
     return Columns(
         values,
@@ -82,8 +88,7 @@ def _names(
     if asked != "name" or table.column("name") is not None:
         wanted = [asked] if isinstance(asked, str | int) else asked
         chosen = [table.required(column, "data.name_column") for column in wanted]
-        labels = [i for i in others if table.kind(i) != "number" or is_name_title(table, i)]
-        names = row_names(table, with_its_time(table, chosen, labels), order)
+        names = row_names(table, with_its_time(table, chosen, others), order)
         if len(set(names)) < len(names) and dates and set(dates).isdisjoint(chosen):
             names = row_names(table, dates + chosen, order)
         return _numbered(table.path, names)
@@ -91,7 +96,8 @@ def _names(
         names = row_names(table, dated_columns(table, dates, others), order)
         return GuessedNames(_numbered(table.path, names))
     for index in others:
-        if is_name_title(table, index) or (index == 0 and table.kind(index) == "word"):
+        titled = is_name_title(table, index) or table.title(index).casefold() == "date"
+        if titled or (index == 0 and table.kind(index) == "word"):
             names = row_names(table, [index], order)
             if all(names) and len(set(names)) == len(names):
                 return GuessedNames(names)

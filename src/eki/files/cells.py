@@ -54,6 +54,8 @@ def matching(titles: Sequence[str], name: str) -> list[int]:
 def split(line: str, separator: str | None) -> list[str]:
     if isinstance(line, SplitLine):
         return list(line.cells)
+    if '"' not in line and "#" not in line and separator != "|":
+        return [cell.strip() for cell in line.split(separator)]
     if separator is None:
         words = re.findall(
             r'"[^"]*"|[^\s"]+', re.split(r"(?<=\S)\s+#(?!N/A|[A-Z/0]+[!?])", line)[0]
@@ -97,10 +99,10 @@ def is_blank(line: str) -> bool:
 
 
 def kind(cell: str) -> Kind:
-    if is_missing(cell):
-        return "missing"
     if looks_numeric(cell):
         return "date" if cell.count(".") == 2 and is_date(cell) else "number"
+    if is_missing(cell):
+        return "missing"
     return "date" if is_date(cell) or is_time_of_day(cell) else "word"
 
 

@@ -17,7 +17,8 @@ _MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "mis
 _MISSING |= {"-", "--", "\u2013", "\u2014", "+nan", "nan(ind)", "-nan(ind)"}
 # What stands where a number should: a limit, an overflow, a spreadsheet's error, a slip.
 _SPOILT = re.compile(
-    r"(?:[<>~≤≥≈±]|ca\.|approx\.?)=? ?[-+]?(?:\.?\d.*|lo[dq]|m?dl)|\*+|#+|\?+|#[a-z/0]+[!?]"
+    r"(?:[<>~≤≥≈±]|ca\.|approx\.?|about|less than)=? ?[-+]?(?:\.?\d.*|lo[dq]|m?dl)"
+    r"|\*+|#+|\?+|#[a-z/0]+[!?]"
     r"|[-+($€£]*\d*[.,]\d\S*(?: \S+)?|[-+(]+\d\S*|\d+(?:%|[-+]\d*\.?\d*[ij]?)"
     r"|n\.?d\.?|b\.?d\.?l\.?|lo[dq]|err|error|fail|failed|overflow|undefined|dry|trace"
     r"|not detected|below (?:the )?(?:detection|limit).*|[\[{]+[-+]?[\d.]+|[-+]?[\d.]+[\]}]+"
@@ -26,6 +27,7 @@ _SHAPE = re.compile(
     r"(?P<sign>[+-]?)(?P<digits>[0-9.,]*[0-9][0-9.,]*)"
     r"(?:[ed](?P<exponent>[+-]?[0-9]+)|(?<=[0-9]{3})(?P<bare>[+-][0-9]{3}))?|[+-]?inf(?:inity)?"
 )
+_PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _SPACED_THOUSANDS = re.compile(r"[+-]?[0-9]{1,3}(?:[ '\u2019\u00a0\u202f][0-9]{3})+(?:[.,][0-9]+)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _WELL_FORMED = {
@@ -55,7 +57,7 @@ def is_missing(text: str) -> bool:
 
 
 def looks_numeric(text: str) -> bool:
-    return _SHAPE.fullmatch(_tidy(text)) is not None
+    return bool(_PLAIN.fullmatch(text) or _SHAPE.fullmatch(_tidy(text)))
 
 
 def is_well_formed(text: str) -> bool:
@@ -73,6 +75,9 @@ def parse_numbers(
     path: Path, cells: Sequence[Cell], separator: str | None, decimal: Decimal | None
 ) -> Array:
     """Convert cells that share one decimal mark. A missing value becomes NaN."""
+    usual = decimal == "point" or (decimal is None and separator != ";")
+    if usual and all(_PLAIN.fullmatch(cell.text) for cell in cells):  # Many times quicker.
+        return np.array([float(cell.text) for cell in cells])
     texts = [_tidy(cell.text) for cell in cells]
     mark = decimal or _decimal_mark(path, cells, texts, separator)
     numbers = np.full(len(cells), np.nan)

@@ -32,6 +32,7 @@ SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _NOTE = re.compile(r"[*†©]|(?:sources?|notes?|data|exported|generated|created)[: ]", re.IGNORECASE)
+_COMMENTED_OUT = re.compile(r"#+ +(?!of |\d+$)")
 _SAMPLE = 200
 
 
@@ -53,14 +54,19 @@ class Body(NamedTuple):
 
 
 def skipped_note(path: Path | str, skipped: list[Skipped]) -> str:
-    """Comments come last, in case the list is cut short."""
-    items = [
-        f"line {line} ({what})"
-        if what == "comment"
-        else f"line {line} ({what}: {text.strip()[:40]!r})"
-        for line, what, text in sorted(skipped, key=lambda own: (own.what == "comment", own.line))
-    ]
-    return f"{path}: skipped {listing(items, 6)}."
+    """Neighbouring lines of one kind go together. Comments come last, in case the list is cut."""
+    runs: list[list[Skipped]] = []
+    for own in sorted(skipped, key=lambda own: (own.what == "comment", own.line)):
+        if runs and runs[-1][-1].what == own.what and own.line == runs[-1][-1].line + 1:
+            runs[-1].append(own)
+        else:
+            runs.append([own])
+    items = []
+    for first, *rest in runs:
+        place = f"lines {first.line} to {rest[-1].line}" if rest else f"line {first.line}"
+        quoted = f": {first.text.strip()[:40]!r}{' ...' * bool(rest)}" * (first.what != "comment")
+        items.append(f"{place} ({first.what}{quoted})")
+    return f"{path}: skipped {listing(items, 5)}."
 
 
 def read_body(path: Path, lines: list[str], layout: Layout) -> Body:
@@ -88,8 +94,10 @@ def read_body(path: Path, lines: list[str], layout: Layout) -> Body:
             what = "the header again"
         elif LOG_LINE.match(line):
             what = "log"
-        elif COMMENT.match(line) and not _is_row_all_the_same(line, row.cells, header, kinds):
+        elif COMMENT.match(line) and not _has_shape(row.cells, kinds):
             what = "comment"
+        elif COMMENT.match(line) and not _starts_with_name(line, row.cells[0], header, kinds[0]):
+            what = "commented out"
         elif (
             header
             and not rows
@@ -115,9 +123,11 @@ def _split_lines(path: Path, lines: list[str], layout: Layout) -> Iterator[Row]:
     for number, line in numbered:
         if is_blank(line):
             continue
-        if isinstance(line, SplitLine) or (COMMENT.match(line) and line.lstrip()[0] != '"'):
+        if isinstance(line, SplitLine):
             yield Row(number, split(line, separator))
             continue
+        if '"' in line and COMMENT.match(line) and line.lstrip()[0] != '"':
+            line = line.replace('"', "") if line.count('"') % 2 else line
         # A quoted cell may run over several lines.
         while separator and line.count('"') % 2 and re.search(rf'(^|[{separator}])\s*"', line):
             if (following := next(numbered, None)) is None:
@@ -127,24 +137,24 @@ def _split_lines(path: Path, lines: list[str], layout: Layout) -> Iterator[Row]:
         yield Row(number, [line.strip(' \t,;"')] if alone else split(line, separator))
 
 
-def _is_row_all_the_same(
-    line: str, cells: list[str], header: list[str] | None, kinds: list[Kind]
-) -> bool:
-    """A name may start as a comment does. A number or a date after the mark is commented out."""
-    rest = cells[0].lstrip("#%/! ") if cells else ""
-    if not len(trimmed(cells)) <= len(kinds) <= len(cells) or not has_number(cells[1:]):
+def _has_shape(cells: list[str], kinds: list[Kind]) -> bool:
+    return len(trimmed(cells)) <= len(kinds) <= len(cells) and has_number(cells[1:])
+
+
+def _starts_with_name(line: str, first: str, header: list[str] | None, usual: Kind) -> bool:
+    """A name may start as a comment does: '% clay', '#3', '# of eggs'."""
+    rest, quoted = first.lstrip("#%/! "), line.lstrip().startswith('"')
+    if kind(rest) == "date" or not (quoted or (rest and not _COMMENTED_OUT.match(first))):
         return False
-    named = bool(header) and (header or [""])[0].casefold() in ("name", "id")
-    quoted = line.lstrip().startswith('"')
-    if kind(rest) == "date" or not (rest or quoted):
-        return False
-    return quoted or kinds[0] in ("word", "missing") or (named and kinds[0] == "number")
+    named = (header or [""])[0].casefold() in ("name", "id")
+    return quoted or usual in ("word", "missing") or (named and usual == "number")
 
 
 def _are_units(cells: list[str], kinds: list[Kind]) -> bool:
     pairs = [(cell, own) for cell, own in zip(cells, kinds, strict=False) if cell and cell != "-"]
     if not any(own == "number" for _, own in pairs):
-        return False
+        # Dashes are missing values, unless the row lacks the name or date that others have.
+        return not pairs and "-" in cells and bool({"word", "date"} & set(kinds))
     if any(kind(cell) != "word" or looks_spoilt(cell) for cell, _ in pairs):
         return False
     # An unknown unit is no mistyped value if the row has no name, and no number anywhere.

@@ -35,7 +35,9 @@ class Layout(NamedTuple):
 
 def find_header(lines: list[str], key: str) -> Layout | None:
     """Take the last line that names the key before the numbers. It may be a comment (savetxt)."""
-    found, in_comment, numbers_above = None, True, False
+    found: Layout | None = None
+    misfit: Layout | None = None
+    in_comment, numbers_above = True, False
     needle = tidy_name(key).casefold()
     if needle not in tidy_name(" ".join(lines)).casefold():
         return None
@@ -43,8 +45,11 @@ def find_header(lines: list[str], key: str) -> Layout | None:
         comment = bool(COMMENT.match(line))
         if found and not comment and has_number(cells := split(line, found.separator)):
             titled = len(found.header or ())
-            if not in_comment or len(trimmed(cells)) <= titled <= len(cells):
+            if misfit and misfit.header == found.header:
+                return misfit
+            if len(trimmed(cells)) <= titled <= len(cells):
                 return found
+            misfit = misfit if in_comment else found  # It serves unless a later one fits.
             found, in_comment = None, True
         possible = needle in tidy_name(line).casefold() and (in_comment or not comment)
         if possible and (own := _header_in(line, index, key)):
@@ -52,7 +57,7 @@ def find_header(lines: list[str], key: str) -> Layout | None:
         elif not (found or comment or numbers_above):
             numbers, words = _shape(line)
             numbers_above = numbers > 0 and not words
-    return None if in_comment or numbers_above else found
+    return misfit or (None if in_comment or numbers_above else found)
 
 
 def _header_in(line: str, index: int, key: str) -> Layout | None:

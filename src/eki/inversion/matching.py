@@ -74,8 +74,8 @@ def are_unrelated(given: Sequence[str], wanted: Sequence[str]) -> bool:
 
 def what_is_missing(found: Match, wanted: Sequence[str]) -> str:
     missing = [name for name, place in zip(wanted, found.places, strict=True) if place is None]
-    said = f"the model gives no output named {listing(map(repr, missing))}; "
-    said += f"it gives {listing(map(repr, found.names)) or 'none'}. "
+    said = f"the model gives no output named {listing(map(repr, missing), 4)}; "
+    said += f"it gives {listing(map(repr, found.names), 6) or 'none'}. "
     first = meaning(missing[0])
     alike = [m for m in map(meaning, found.names) if _comparable(m.at, first.at)]
     series = sorted({own.series for own in alike})

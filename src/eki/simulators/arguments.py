@@ -9,6 +9,9 @@ from pathlib import Path
 from eki.base import require
 from eki.simulators.model_folder import ModelFolder, first_bytes, is_compiled
 
+PYTHON = "{{python}}"
+"""As the program, it is the Python that runs eki, whether or not that is on the PATH."""
+
 _INTERPRETER = re.compile(
     r"((ba|z|k|c|tc|da)?sh|python|pypy|perl|ruby|node|Rscript|julia|octave(-cli)?|matlab|lua|tclsh"
     r"|pwsh|powershell|php)[\d.]*(\.exe)?"
@@ -31,7 +34,9 @@ class Arguments:
         self._folder, self._own, self._source = folder, set(own), source
         self._root = (source or Path.cwd()).resolve()
         self._listed = {*own, *folder.files, *folder.links}
-        self._awaits_script = bool(_INTERPRETER.fullmatch(Path(typed[0]).name))
+        self._awaits_script = typed[0] == PYTHON or bool(
+            _INTERPRETER.fullmatch(Path(typed[0]).name)
+        )
         self.named: list[str] = []
         self.words = [self._program(typed[0]), *map(self._argument, typed[1:])]
         # Paths that lead to one place for all members, in case the program writes there.
@@ -39,6 +44,8 @@ class Arguments:
         self.shared = [Path(t) for t in tails if os.path.isabs(t) and not _is_folder(t)]  # noqa: PTH117
 
     def _program(self, word: str) -> str | Path:
+        if word == PYTHON:
+            return word
         name = _tidy(word)
         if name not in self._listed and self._source and is_file(word):
             name = self._inside(word) or name
@@ -54,32 +61,33 @@ class Arguments:
         return found
 
     def _argument(self, word: str) -> str | Path:
-        name = _tidy(word)
+        # An interpreter's script is its first word that is no option.
+        is_script, name = self._awaits_script, _tidy(word)
+        self._awaits_script &= word.startswith("-")
         if name in self._listed:
-            self._awaits_script = False
-            self.named += [name] * (name in self._folder.files)
+            self._watch(name)
             return word
-        if not word or "\0" in word or name in self._folder.subfolders:
+        if not word or "\0" in word or name in (".", *self._folder.subfolders):
             return word
         path = self._root / word if is_file(self._root / word) else Path(word)
         inside = self._inside(path)
         if self._source and inside and (path.is_absolute() or is_file(path) or _is_folder(path)):
-            if inside == "." and not path.is_absolute() and name == ".":
-                return word
-            self._awaits_script &= not is_file(path)
-            self.named += [inside] * (inside in self._folder.files)
+            self._watch(inside)
             return Path(inside)
-        if inside in self._own and path.is_absolute():
-            return Path(inside or "")
+        if inside and inside in self._own:
+            return Path(inside)
         if not is_file(path):
             return word
-        is_script, self._awaits_script = self._awaits_script, False
         if is_script or _is_code(path):
             return str(path.absolute())
-        self.named.append(self._copied(path))
+        self._watch(copy := self._copied(path))
         for companion in _companions(path):
             self._copied(companion)
-        return Path(self.named[-1])
+        return Path(copy)
+
+    def _watch(self, name: str) -> None:
+        if name in self._folder.files and name not in self._own:
+            self.named.append(name)
 
     def _inside(self, path: str | Path) -> str | None:
         """Return a path's name in a member's folder, if it is under the root."""

@@ -1,6 +1,7 @@
 """An external program as the forward model."""
 
 import json
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +14,7 @@ from eki.base.dates import DateOrder
 from eki.files.digests import digest, file_digest
 from eki.files.numbers import Decimal
 from eki.inversion.matching import WrongOutputs
-from eki.simulators.arguments import Arguments, is_file
+from eki.simulators.arguments import PYTHON, Arguments, is_file
 from eki.simulators.input_files import PARAMETERS, InputFiles
 from eki.simulators.interpolation import require_times
 from eki.simulators.model_folder import ModelFolder, first_bytes, inner_name
@@ -112,6 +113,7 @@ class Command(Program):
 
     def commands(self, inputs: Inputs) -> list[Words]:
         values, words = _values(inputs), self._arguments.words
+        words = [sys.executable, *words[1:]] if words[0] == PYTHON else words
         return [[w if isinstance(w, Path) else fill(w, values, "forward.command") for w in words]]
 
     def read(self, folder: Path) -> object:

@@ -290,6 +290,12 @@ def test_units_are_converted_and_what_was_skipped_is_said():
     ]
 
 
+def test_a_day_that_is_matched_to_its_midnight_is_said_to_be():
+    notes = []
+    assert read("2024-03-13T00:00 1\n2024-03-13T12:00 5\n", DAYS[:1], notes=notes).values == [1]
+    assert "midnight" in notes[0]
+
+
 def test_a_matrix_is_counted_as_its_own_language_does():
     matrix = np.array([[1.0, 2, 3], [4, 5, 6]])
     savemat("o.mat", {"y": matrix})
@@ -323,3 +329,32 @@ def test_a_matrix_is_counted_as_its_own_language_does():
 def test_any_text_gives_numbers_or_our_own_error(text, names, column):
     with contextlib.suppress(eki.InputError, WrongOutputs):
         assert read(text, names, column).values.dtype == np.float64
+
+
+def test_a_header_is_the_line_that_fits_the_rows():
+    text = (
+        "FLOW LPS\n1 - number of nodes as listed below:\nbrook\nNode Year Mon Day Hr Min Sec FLOW\n"
+        "brook 2024 03 13 06 00 00 1.0\nbrook 2024 03 14 00 00 00 5.0\n"
+    )
+    assert read(text, HOURS, "flow").values.tolist() == [1, 5]
+
+
+def test_dated_tables_are_found_in_a_printed_report():
+    block = (
+        "\n  <<< Node {} >>>\n  -------------------------------------\n"
+        "                       Inflow     Depth\n  Date       Time         LPS    meters\n"
+        "  -------------------------------------\n"
+        "  03/13/2024 06:00:00   {}.000     0.100\n  03/14/2024 00:00:00   {}.000     0.200\n"
+    )
+    opening = "  Wet Weather Inflow ....  0.437  4.370\n  Starting Date .... 03/13/2024\n"
+    text = opening + block.format("weir", 1, 5) + "\n  Total elapsed time: < 1 sec"
+    assert read(text, HOURS, "inflow").values.tolist() == [1, 5]
+    assert read(text, HOURS, "depth", unit="mm").values.tolist() == [100, 200]
+    text = opening + block.format("weir", 1, 7) + block.format("brook", 8, 5)
+    for column in "inflow", 3:
+        assert read(text, [f"{HOURS[0]} weir", f"{HOURS[1]} brook"], column).values.tolist() == [
+            1,
+            5,
+        ]
+    with pytest.raises(WrongOutputs, match="series are 'brook', 'weir'"):
+        read(text, HOURS, "inflow")

@@ -10,17 +10,16 @@ import numpy as np
 from eki.base import Array, InputError, listing
 from eki.base.names import GuessedNames
 from eki.files.arrays import is_binary
-from eki.files.table_rows import Skipped, skipped_note
-from eki.files.table_search import find_header
-from eki.files.tables import Table, parse_table, read_lines
+from eki.files.table_rows import skipped_note
 from eki.files.units import is_unit, ratio
-from eki.files.workbooks import is_workbook
 from eki.inversion.matching import WrongOutputs, are_unrelated, match
 from eki.simulators.interpolation import interpolated
-from eki.simulators.outputs.data import binary_series, json_series
-from eki.simulators.outputs.lines import bare_numbers, named_lines
+from eki.simulators.outputs.data import binary_series
 from eki.simulators.outputs.series import Request, Series, full_names
-from eki.simulators.outputs.tables import table_series
+from eki.simulators.outputs.text import text_series
+
+_DAY = re.compile(r"\d{4}-\d\d-\d\d(?!T)")
+_AFTER_MIDNIGHT = re.compile(r"\d{4}-\d\d-\d\dT(?!00:00:00)")
 
 
 @dataclass
@@ -59,8 +58,14 @@ class Reading:
         if bare or (not wanted and len(series) > 1):
             self._check_order_is_plain(bare, len(series), len(paths))
             return values
-        names = full_names(series, _stems([path for path, _ in files]), wanted or ())
+        stems = zip(series, _stems([path for path, _ in files]), strict=True)
+        names = full_names(series, [own.block or stem for own, stem in stems], wanted or ())
         outputs = self._by_name(names, values, paths)
+        if wanted and all(map(_DAY.match, wanted)) and any(map(_AFTER_MIDNIGHT.match, names)):
+            self.notes.append(
+                "the observations have dates with no times, so each is matched to the output at "
+                "the midnight that starts its day, and not to the day's mean."
+            )
         return interpolated(outputs, wanted) if wanted and self.request.interpolate else outputs
 
     def _series(self, path: Path) -> list[Series]:
@@ -68,7 +73,7 @@ class Reading:
             raise InputError(f"the command did not write {path}, which forward.outputs names")
         if is_binary(path):
             return binary_series(path, self.request)
-        series, skipped = _text_series(path, self.request)
+        series, skipped = text_series(path, self.request)
         if skipped := [own for own in skipped if own.what != "comment"]:
             self.notes.append(skipped_note(path.name, skipped))
         return series
@@ -132,38 +137,3 @@ def _stems(paths: list[Path]) -> list[str]:
     if len(set(stems.values())) < len(stems):
         stems = {path: path.name for path in paths}
     return [stems[path] for path in paths]
-
-
-def _text_series(path: Path, request: Request) -> tuple[list[Series], list[Skipped]]:
-    asked = [*request.columns, *request.name_columns]
-    keys = [column for column in asked if isinstance(column, str)] + ["value"] * (not asked)
-    lines = read_lines(path, next(iter(keys), None))
-    if not is_workbook(path) and (found := json_series(path, lines, request)):
-        return found
-    free = not asked and not is_workbook(path)
-    printed = free and any(re.match(r"\s*\[+\s*[-+]?\d", line) for line in lines)
-    if printed and (vector := bare_numbers(path, lines, request)):
-        return [vector[0]], vector[1]
-    try:
-        table = _table(path, lines, keys, request)
-    except InputError:
-        if free and (
-            loose := named_lines(path, lines, request) or bare_numbers(path, lines, request)
-        ):
-            return [loose[0]], loose[1]
-        raise
-    if free and not _is_titled(table, lines) and (pairs := named_lines(path, lines, request)):
-        return [pairs[0]], pairs[1]
-    return table_series(table, request), table.skipped
-
-
-def _table(path: Path, lines: list[str], keys: list[str], request: Request) -> Table:
-    """Find the header by any title that was asked for."""
-    key = next((key for key in keys if find_header(lines, key)), None)
-    return parse_table(path, lines, key, request.decimal)
-
-
-def _is_titled(table: Table, lines: list[str]) -> bool:
-    """Whether it is surely a table, and not lines of names and values under a title."""
-    first = lines[table.rows[0].line - 1]
-    return bool(table.header) and "=" not in first and not table.rows[0].cells[0].endswith(":")

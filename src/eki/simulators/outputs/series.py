@@ -29,6 +29,7 @@ class Series(NamedTuple):
     title: str = ""
     units: Sequence[str] = ()  # One for each value, where known.
     column: Column | None = None  # The setting that chose it.
+    block: str = ""  # Which of a report's tables it is from.
 
 
 def full_names(series: Sequence[Series], stems: Sequence[str], wanted: Sequence[str]) -> list[str]:

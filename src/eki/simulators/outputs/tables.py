@@ -1,17 +1,19 @@
 """An output table's values, and the column that names its rows."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from eki.base import InputError, listing
 from eki.base.dates import in_iso
 from eki.base.names import meaning, tidy_name
-from eki.files.cells import is_unit_cell, kind
+from eki.files.cells import kind
 from eki.files.numbers import Cell, parse_numbers
 from eki.files.row_names import (
     date_columns,
     dated_columns,
+    is_filler,
     is_name_title,
     row_names,
     with_its_time,
@@ -101,10 +103,11 @@ def _naming(table: Table, others: list[int], request: Request) -> list[int]:
     """Return the columns that name the rows: those asked for, or those with the wanted names."""
     if request.name_columns:
         chosen = [_required(table, own, "forward.name_column") for own in request.name_columns]
-        return with_its_time(table, chosen, _label_like(table, others))
+        return with_its_time(table, chosen, others)
     wanted = request.wanted or ()
     worded, numbered = _candidates(table, others, request)
-    names = {tuple(c): row_names(table, c, request.date_order) for c in worded + numbered}
+    candidates = dict.fromkeys(map(tuple, worded + numbered))
+    names = {columns: row_names(table, columns, request.date_order) for columns in candidates}
     scores = {columns: _overlap(own, wanted) for columns, own in names.items()}
     if best := [c for c, score in scores.items() if 0 < score == max(scores.values())]:
         rivals = [c for c in best if len(c) == 1 and c[0] not in best[0]]
@@ -130,36 +133,6 @@ def _naming(table: Table, others: list[int], request: Request) -> list[int]:
     return []
 
 
-def _label_like(table: Table, others: list[int]) -> list[int]:
-    """Leave out columns of measurements, and of units."""
-    return [
-        index
-        for index in others
-        if is_name_title(table, index)
-        or (table.kind(index) == "word" and not _is_filler(table.cells(index)))
-        or table.kind(index) == "date"
-        or (table.kind(index) == "number" and table.title(index).casefold() in _COORDINATES)
-    ]
-
-
-_COORDINATES = (
-    "date",
-    "time",
-    "year",
-    "month",
-    "day",
-    "hour",
-    "minute",
-    "second",
-    "depth",
-    "layer",
-)
-
-
-def _is_filler(cells: list[str]) -> bool:
-    return len(set(cells)) == 1 and (cells[0] in ("=", ":") or is_unit_cell(cells[0]))
-
-
 def _candidates(
     table: Table, others: list[int], request: Request
 ) -> tuple[list[list[int]], list[list[int]]]:
@@ -168,11 +141,11 @@ def _candidates(
         [index]
         for index in sorted(others, key=lambda index: index != table.column("name"))
         if table.kind(index) != "number" and any(cells := table.cells(index))
-        if not _is_filler(cells) or cells[0] in (request.wanted or ())
+        if not is_filler(cells) or cells[0] in (request.wanted or ())
         if table.kind(index) != "missing" or not set(cells).isdisjoint(request.wanted or ())
     ]
     if dates := date_columns(table, others):
-        worded = [dated_columns(table, dates, _label_like(table, others)), dates, *worded]
+        worded = [dated_columns(table, dates, others), dates, *worded]
     chosen = len(others) < table.width
     # A bare matrix with a number for each observation has no column to spare.
     if not chosen and len(table.rows) * table.width == len(request.wanted or ()):
@@ -197,7 +170,12 @@ def _is_axis(table: Table, column: int) -> bool:
 
 
 def _overlap(labels: Sequence[str], wanted: Sequence[str]) -> int:
-    _, theirs, ours = meanings(labels, wanted) if wanted else ([], [], [])
+    return _count_found(tuple(labels), tuple(wanted)) if wanted else 0
+
+
+@lru_cache(maxsize=16)  # Every member's table has the same labels.
+def _count_found(labels: tuple[str, ...], wanted: tuple[str, ...]) -> int:
+    _, theirs, ours = meanings(labels, wanted)
     found = set(theirs)
     return sum(own in found for own in ours)
 
