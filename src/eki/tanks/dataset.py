@@ -15,6 +15,7 @@ from eki.tanks.sizes import typical_size
 
 _MUCH = 0.5  # Of the change that stands above the noise.
 _MOST = 0.6  # Of the whole change.
+_GROSS = 0.25  # Of the readings themselves.
 
 
 def significant(misfit: float, count: int) -> bool:
@@ -38,17 +39,18 @@ class TankData(Dataset, ProblemSource):
 
     def doubts(self, outputs: Array) -> list[str]:
         empty, count = self.extras["tank"]["empty"], self.noise.size
-        predicted = outputs[np.isfinite(outputs).all(axis=1)].mean(axis=0)
+        predicted = np.median(outputs[np.isfinite(outputs).all(axis=1)], axis=0)
         before, after = (float(np.sum(self.residuals(own) ** 2)) for own in (empty, predicted))
         # Errors that break reciprocity are taken for noise, so the plain readings are asked too.
         size = typical_size(empty)
         change, left = self.y - empty, self.y - predicted
         share = 0.0
-        if significant(after, count) and after - count > _MUCH**2 * (before - count):
+        if significant(min(before, after), count) and after - count > _MUCH**2 * (before - count):
             share = sqrt((after - count) / max(before - count, after - count))
         elif np.sqrt(np.mean((left / size) ** 2)) > self.usual_error:
             plain = min(np.linalg.norm(left / w) / np.linalg.norm(change / w) for w in (1, size))
-            share = min(float(plain), 1) * (plain > _MOST)
+            gross = np.linalg.norm(left) > _GROSS * np.linalg.norm(empty)
+            share = min(float(plain), 1) * bool(plain > _MOST or gross)
         if not share:
             return list(self.suspicions)
         return [

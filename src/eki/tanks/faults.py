@@ -3,9 +3,11 @@
 import numpy as np
 
 from eki.base import Array, Mask
+from eki.forward.eit import CompleteElectrodeModel
 from eki.tanks.calibration import Calibration
-from eki.tanks.measured_noise import Combinations
+from eki.tanks.measured_noise import Combinations, combinations_of
 from eki.tanks.rig import Scheme
+from eki.tanks.sensitivity import patches_of
 from eki.tanks.sizes import by_size, typical_size
 
 _MOST_FAULTS = 3
@@ -35,7 +37,13 @@ def faults_in_reference(start: Calibration, empty: Array) -> list[int]:
         return []
     contacts = scheme.by_electrode(scheme.currents).toarray()
     columns = np.hstack([by_size(expected) * expected[:, None], contacts]) / size[:, None]
-    return _culprits(scheme, columns, empty[seen] / scale / size, _IN_REFERENCE)
+    values = empty[seen] / scale / size
+    if not _culprits(scheme, columns, values, _IN_REFERENCE):
+        return []
+    # An object near the wall, in a reference that is not plain water, is no fault.
+    model = CompleteElectrodeModel(start.mesh, start.impedance, scheme.currents)
+    loud = combinations_of(start.rig.only(seen), patches_of(model), expected).loud
+    return _culprits(scheme, np.hstack([columns, loud]), values, _IN_REFERENCE)
 
 
 def faults_in_frame(scheme: Scheme, combinations: Combinations, change: Array) -> list[int]:

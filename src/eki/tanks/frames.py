@@ -162,6 +162,7 @@ class Frames:
             contrast=how.contrast,
         )
         if clear and np.std((readings - view.empty) / typical_size(view.empty)) > _DRIFT:
+            facts["changed"] = source == "measured"
             known = Likelihood(readings, noise), view.model, view.baseline.patches, change
             data = replace(data, sample=Sample(*known, _MARGIN[source]))
         if how.as_given or not view.calibrated:

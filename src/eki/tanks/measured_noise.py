@@ -58,6 +58,8 @@ def measured_noise(
     scheme, size, change = fit.rig.scheme, combinations.size, values - empty
     sizes = _measured(scheme, combinations.quiet / size[:, None], values, empty, known_sd)
     drift, default = sizes.pop("gain"), vars(TankErrors())
+    if fit.mesh.dimension == 2:  # Drift keeps reciprocity, and an object in a plane is far louder.
+        sizes["reading"] = max(sizes["reading"], default["reading"])
     chosen = {name: value for name, value in vars(given).items() if value != default[name]}
     errors = replace(given, **sizes | {"unexplained": 0.0} | chosen)
 

@@ -43,9 +43,9 @@ class Scheme:
 
     @cached_property
     def driving(self) -> Mask:
-        """(M, electrodes): those that carry a reading's current, unless most of them do."""
+        """(M, electrodes): those that carry a reading's current, unless many do."""
         live = self.currents != 0
-        few = 2 * live.sum(axis=1, keepdims=True) <= live.shape[1]
+        few = live.sum(axis=1, keepdims=True) <= max(2, live.shape[1] // 4)
         return np.asarray((live & few)[self.pattern])
 
     @cached_property

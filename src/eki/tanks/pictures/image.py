@@ -48,8 +48,7 @@ class TankImage(Picture):
         marked = np.zeros((2, len(self.by_element)))
         for kind, cells, note in self.pieces if self.mirror else ():
             marked[kind, cells] = bool(note)
-        images = self._image((self.raster.interpolate @ marked.T).T) > 0
-        return np.asarray(ndimage.binary_dilation(images, np.ones((1, 7, 7))))
+        return np.asarray(ndimage.binary_dilation(self._touched(marked), np.ones((1, 7, 7))))
 
     @cached_property
     def probability(self) -> Array:
@@ -58,10 +57,14 @@ class TankImage(Picture):
     @cached_property
     def classes(self) -> Array:
         classes = np.zeros((PIXELS, PIXELS))
+        outline, peak = self.thresholds
         for kind, votes in enumerate(self._votes, start=1):
-            objects, _ = ndimage.label(votes > 0.5)
+            objects, _ = ndimage.label(votes > outline)
             large = np.bincount(objects.ravel()) >= _SMALLEST_OBJECT * PIXELS**2
+            large &= np.bincount(objects.ravel(), votes.ravel() >= peak) > 0
             classes[(objects > 0) & large[objects]] = kind
+        if self.tank.get("contrast") == "mild":  # Such objects are large, and often nearly touch.
+            classes[self._touched(self._seams()).any(axis=0)] = 0
         return classes
 
     def figure(self) -> Figure:
@@ -94,6 +97,16 @@ class TankImage(Picture):
     @cached_property
     def _votes(self) -> Array:
         return self._image(self.votes_at(self.raster.interpolate.dot))
+
+    def _seams(self) -> Array:
+        """Mark, for each kind, the cells that lie where two of its objects meet."""
+        seams = np.zeros((2, len(self.by_element)))
+        for kind, cells, _ in self.pieces:
+            seams[kind] += self.cells.around(cells)
+        return np.where(seams > 1, 1.0, 0.0)
+
+    def _touched(self, marked: Array) -> Mask:
+        return self._image((self.raster.interpolate @ marked.T).T) > 0
 
     def _image(self, values: Array) -> Array:
         image = np.zeros((*values.shape[:-1], PIXELS, PIXELS))

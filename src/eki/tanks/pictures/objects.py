@@ -57,6 +57,10 @@ class Cells:
     def nearest(self, places: Array) -> Indices:
         return np.asarray(KDTree(self.centres).query(places)[1])
 
+    def around(self, cells: Indices) -> Mask:
+        """Return these cells and their neighbours."""
+        return np.asarray(self.neighbours[cells].sum(axis=0) > 0)
+
     def pieces(self, inside: Mask) -> list[Indices]:
         """Return the cells of each piece that is large enough to be an object."""
         chosen = np.flatnonzero(inside)

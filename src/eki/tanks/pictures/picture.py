@@ -1,5 +1,6 @@
 """What the final members of every seed say of one frame, in any dimension."""
 
+import re
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +15,8 @@ from eki.tanks.pictures.objects import KINDS, Cells, TankObject
 
 # A smooth field counts as an object where it differs from the water by this factor.
 _CONTRAST = 2.0
+_FAINT = 0.3  # The prior gives each kind a tenth of the votes.
+_OUTLINE, _RIVAL = 0.6, 0.75  # Shares of the highest vote.
 _AMBIGUOUS = "its mirror image fits the readings as well"
 _GHOST = "may be the mirror image of another object"
 
@@ -28,7 +31,9 @@ class Picture:
         self.run, self.cells = runs[0], cells
         self.tank: Tree = runs[0].read("data/tank")
         self.frame = int(self.tank.get("frame", 1))
-        self.doubts = list(dict.fromkeys(doubt for run in runs for doubt in run.doubts))
+        # Seeds give the same sentences with other figures.
+        kinds = {re.sub(r"\d", "", doubt): doubt for run in runs for doubt in run.doubts}
+        self.doubts = list(kinds.values())
         self.mirror: Tree | None = self.tank.get("mirror")
         self._levels: list[tuple[Array, Array]] = []
         logarithms = []
@@ -78,11 +83,22 @@ class Picture:
         return max(float(np.exp(np.abs(logarithms).max())), 1.25)
 
     @cached_property
+    def thresholds(self) -> tuple[float, float]:
+        """The votes that an object needs at its outline, and at its peak."""
+        top = float(self.votes.max())
+        # Members may agree that there is a small object, and yet too few on any one place.
+        if self.tank.get("changed") and _FAINT < top < _RIVAL:
+            return _OUTLINE * top, _RIVAL * top
+        # Mild objects also take up a model's error, though with less conviction than real ones.
+        return 0.5, _RIVAL * top * (self.tank.get("contrast") == "mild")
+
+    @cached_property
     def pieces(self) -> list[tuple[int, Indices, str]]:
         """Each object's kind, its cells, and why it may be a ghost. Mirror images are there too."""
         found = []
         for kind, votes in enumerate(self.votes):
-            own = self.cells.pieces(votes > 0.5)
+            outline, peak = self.thresholds
+            own = [c for c in self.cells.pieces(votes > outline) if votes[c].max() >= peak]
             found += [(kind, cells, self._ghostliness(kind, cells, own)) for cells in own]
         return found
 

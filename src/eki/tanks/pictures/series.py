@@ -26,8 +26,9 @@ from eki.tanks.pictures.picture import Picture
 SHEET = 12
 """Frames on a sheet."""
 
-_STRIDE = 0.7  # How far an object may move between sightings, in tank radii.
-_ABSENCE = 3  # For how many of the imaged frames it may go unseen.
+_ABSENCE = 3  # For how many of the imaged frames an object may go unseen,
+_STRIDE = 0.7  # and how far off it may then reappear, in tank radii.
+_NEW = 2.0  # The cost of starting a track, as a distance.
 _MILLISECONDS = 200
 
 
@@ -36,11 +37,12 @@ def tracks_of(frames: list[list[TankObject]], radius: float) -> list[list[int]]:
     latest: list[tuple[int, TankObject]] = []
     numbers = []
     for index, objects in enumerate(frames):
-        cost = np.full((len(objects), len(latest) + len(objects)), _STRIDE)
+        cost = np.full((len(objects), len(latest) + len(objects)), _NEW)
         for track, (when, old) in enumerate(latest):
             for row, new in enumerate(objects):
                 step = np.linalg.norm([new.x - old.x, new.y - old.y, (new.z or 0) - (old.z or 0)])
-                possible = new.kind == old.kind and index - when <= 1 + _ABSENCE
+                back = index - when <= 1 + _ABSENCE and step < _STRIDE * radius
+                possible = new.kind == old.kind and (index - when == 1 or back)
                 cost[row, track] = step / radius if possible else np.inf
         known, own = len(latest), []
         for new, track in zip(objects, linear_sum_assignment(cost)[1].tolist(), strict=True):
@@ -110,6 +112,10 @@ class Series:
         if self.tank.get("round"):
             axes[0].add_patch(Circle((0, 0), radius, fill=False, color="0.5", linewidth=0.6))
         limits = -1.05 * radius, 1.05 * radius
+        for one in axes[1:3]:
+            one.set_ylim(limits)
+        for one in axes[3:]:
+            one.set_ylim(0, 1.2 * one.get_ylim()[1])
         axes[0].set(xlim=limits, ylim=limits, aspect=1, xlabel="x (m)", ylabel="y (m)")
         axes[0].set_title("From above" if by_track else "No object was found")
         if by_track:

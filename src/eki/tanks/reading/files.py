@@ -10,10 +10,10 @@ import numpy as np
 
 from eki.base import InputError, listing
 from eki.files.arrays import find_variable, is_binary, read_variables
-from eki.files.cells import COMMENT, only_labels
+from eki.files.cells import COMMENT
+from eki.files.matlab import OBJECT_ADVICE
 from eki.files.numbers import Decimal
-from eki.files.tables import Table, read_table
-from eki.files.text import read_text
+from eki.files.tables import Table, read_lines, read_table
 from eki.tanks.reading.sciospec import read_sciospec
 from eki.tanks.reading.sheet import Readings, Sheet
 
@@ -50,7 +50,7 @@ class Reader:
 
     def _complex_text(self, path: Path) -> Readings | None:
         """Read numbers such as 1+2i, which is how MATLAB and NumPy write them."""
-        lines = read_text(path, self.encoding).split("\n")
+        lines = read_lines(path, None, self.encoding)
         rows = [re.findall(r"[^\s,;]+", line) for line in lines if not COMMENT.match(line)]
         rows = [row for row in rows if row]
         if not rows or not _COMPLEX.fullmatch(rows[-1][-1]):
@@ -63,8 +63,7 @@ class Reader:
             ) from None
 
     def _of_table(self, table: Table, names: Names, key: str) -> Sheet:
-        cells = zip(*(row.cells for row in table.rows), strict=True)
-        numeric = [index for index, own in enumerate(cells) if not only_labels(own)]
+        numeric = table.number_columns()
         titled = [index for name in "abmn" if (index := table.column(name)) is not None]
         chosen, unknown = _columns(table, _as_list(names), key)
         electrodes = titled if len(titled) == 4 else []
@@ -101,11 +100,11 @@ def _as_list(names: Names) -> list[str | int]:
 
 def _columns(table: Table, names: list[str | int], key: str) -> tuple[list[int], str]:
     """Return the columns, or why there are none. A preset's names may be meant for other files."""
-    width, found = len(table.rows[0].cells), []
+    width, found = table.width, []
     for name in names:
         if isinstance(name, int) and not 1 <= name <= width:
             raise InputError(f"data.{key} is {name}, but {table.path} has columns 1 to {width}")
-        found.append(name - 1 if isinstance(name, int) else table.column(name))
+        found.append(table.column(name))
     if len(found) <= 2 and None not in found:
         return [index for index in found if index is not None], ""
     titles = f"its titles are: {listing(table.header, 20)}" if table.header else "it has no titles"
@@ -143,7 +142,8 @@ def variable_of(path: Path, variables: dict[str, Any], names: Names, key: str) -
         fault = f"has no variable {' or '.join(wanted)}" if wanted else "needs a variable named"
         raise InputError(f"{path} {fault}; it holds: {held or 'nothing'}. Choose with data.{key}")
     if (array := arrays[name]) is None:
-        raise InputError(f"{path}: {name or 'the array'} must hold numbers")
+        cause = f"is {OBJECT_ADVICE}" if variables[name] is None else "must hold numbers"
+        raise InputError(f"{path}: {name or 'the array'} {cause}")
     return array
 
 

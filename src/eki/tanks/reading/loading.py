@@ -53,7 +53,7 @@ def load_recording(
     for note in dict.fromkeys(sheet.note for sheet in sheets if sheet.note):
         log.info("Read %s.", note)
     if not as_given:
-        layout = recognised(layout, groups[-1][0], start)
+        layout = recognised(layout, groups[-1][0], groups[0][-1], start)
     stacks = [
         stacked(layout, group, own.frames, own.key("frame"), own.level)
         for own, group in zip(wanted, groups, strict=True)

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from eki.base import InputError
+from eki.base import Array, InputError
 from eki.tanks.calibration import Calibration, fit_plainly
 from eki.tanks.reading.layout import Layout
 from eki.tanks.reading.phase import common_phase
+from eki.tanks.reading.reciprocity import asymmetry
 from eki.tanks.reading.recording import zeros_are_driven
 from eki.tanks.reading.sheet import Sheet
 from eki.tanks.rig import Rig
@@ -33,8 +34,8 @@ class _Trial:
     by_zeros: bool  # Its driven electrodes are just where the file has zeros.
 
 
-def recognised(given: Layout, sheet: Sheet, start: Calibration) -> Layout:
-    """Return the layout that was given, unless another is clearly right, and then say so."""
+def recognised(given: Layout, sheet: Sheet, target: Sheet, start: Calibration) -> Layout:
+    """Return the given layout, unless another is clearly right for the reference's ``sheet``."""
     refusal = None
     try:
         first = _tried(given, sheet, start)
@@ -49,15 +50,17 @@ def recognised(given: Layout, sheet: Sheet, start: Calibration) -> Layout:
         best = _best(first, [trial for trial in trials if trial.by_zeros] or trials)
     if refusal and best is first:
         raise refusal
+    why = f"A tank of water then explains all but {best.left:.0%} of it."
+    if best.by_zeros:
+        why = "That puts its zeros at the driven electrodes."
+    if best is first:
+        why = "Its signs are lost: a tank gives both, and it has none that is negative."
+    if best.left > _PLAUSIBLE and not best.by_zeros:
+        other = replace(best.layout, order="rotating" if given.order == "fixed" else "fixed")
+        if asymmetry(other, target, sheet) < asymmetry(best.layout, target, sheet) / 2:
+            best, why = replace(best, layout=other), "Reciprocal readings then change alike."
     if changes := _changes(given, best.layout):
-        log.warning(
-            "%s does not fit the settings as given, so it is read with %s. %s",
-            sheet.path,
-            " ".join(changes),
-            "That puts its zeros at the driven electrodes."
-            if best.by_zeros
-            else f"A tank of water then explains all but {best.left:.0%} of it.",
-        )
+        log.warning("%s is read with %s. %s", sheet.path, " ".join(changes), why)
     return best.layout
 
 
@@ -124,10 +127,10 @@ def _tried(layout: Layout, sheet: Sheet, start: Calibration) -> _Trial:
     real = (values * np.exp(-1j * common_phase(values))).real
     if np.count_nonzero(np.nan_to_num(real)) < 4:
         return _Trial(layout, np.inf, False)
-    return _Trial(layout, plain_residual(fit, real), by_zeros)
+    return _Trial(layout, _plain_residual(fit, real), by_zeros)
 
 
-def plain_residual(start: Calibration, readings: Any) -> float:
+def _plain_residual(start: Calibration, readings: Array) -> float:
     """A huge series resistance can imitate the driven electrodes' readings, so bound it."""
     fit = fit_plainly(start, readings)
     bounded = replace(fit.rig, series=fit.rig.series.clip(-0.5, 50))

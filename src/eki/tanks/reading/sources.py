@@ -15,7 +15,7 @@ Source = Path | Sequence[str | Path]
 Choice = int | str | Sequence[int | str] | None
 """Frames from 1: a number, a range such as ``3-7``, a list of those, or ``all``."""
 
-_SUFFIXES = (".eit", ".mat", ".npy", ".npz", ".csv", ".tsv", ".txt", ".dat")
+_SUFFIXES = (".eit", ".mat", ".npy", ".npz", ".csv", ".tsv", ".txt", ".dat", ".xlsx")
 _RANGE = re.compile(r"(\d+)(?:\s*(?:-|:|\.\.|\u2013)\s*(\d+)(?::([1-9]\d*))?)?")
 
 

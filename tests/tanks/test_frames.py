@@ -1,0 +1,116 @@
+"""Calibration, ratios, noise and diagnoses, on rigs whose faults are known."""
+
+import numpy as np
+import pytest
+
+import eki
+from eki.tanks.measured_noise import scatter_of
+
+ROD, METAL = (0.4, 0.3, 0.2, 0.01), (-0.75, 0.0, 0.2, 100)
+
+
+def noisy(readings, share, seed=0):
+    return readings * np.random.default_rng(seed).normal(1, share, readings.shape)
+
+
+def test_the_contact_impedance_is_recovered_and_faults_of_the_rig_are_absorbed(lab, caplog):
+    # On the data's own mesh, since the fitted impedance also takes up a mesh's error.
+    found = lab.load(lab.readings(), tank=eki.Tank(**lab.DISC | {"rings": 24})).extras["tank"]
+    np.testing.assert_allclose(found["contact_impedance"], lab.IMPEDANCE, rtol=0.02)
+    rng, ideal = np.random.default_rng(0), lab.voltages(lab.pairs(1))
+    from_sink = ideal - np.roll(ideal, -1, axis=1).diagonal()[:, None]
+    gained = rng.normal(1, 0.01, (16, 1)) * from_sink * rng.normal(1, 0.01, 16)
+    readings = gained @ lab.pairs(1).T
+    readings[3, 9] = np.nan
+    data = lab.load(readings)
+    assert data.extras["tank"]["conductivity"] == pytest.approx(lab.WATER, rel=0.01)
+    assert data.extras["tank"]["residual"] < 0.005
+    assert (len(data.noise.sd), data.extras["tank"]["compare"]) == (255, "differences")
+    assert not caplog.messages
+
+
+def test_ratios_cancel_a_gain_on_each_reading(lab):
+    gains = np.exp(0.5 * np.random.default_rng(0).normal(size=(16, 13)))
+    rod, water = (gains * lab.readings(*own, driven=False) for own in ([ROD], []))
+    data = lab.load(rod, water, tank=eki.Tank(**lab.DISC | {"rings": 24}))
+    field = np.where(np.hypot(*(data.model.mesh.centroids - ROD[:2]).T) < 0.2, 0.01, 1)
+    left = (data.model(field[None])[0] - rod.ravel()) / water.ravel()
+    assert data.extras["tank"]["compare"] == "ratios"
+    assert np.linalg.norm(left) < 0.05 * np.linalg.norm(rod / water - 1)
+
+
+@pytest.mark.parametrize("share", [0.003, 0.05])
+def test_the_noise_is_measured_from_the_frame(lab, share):
+    water = lab.readings(driven=False)
+    data = lab.load(noisy(water, share), water, compare="ratios")
+    assert np.median(data.noise.sd / abs(water.ravel())) == pytest.approx(share, rel=0.3)
+
+
+def test_reference_frames_give_the_noise_of_each_reading_but_not_their_slow_change():
+    size, rng = np.geomspace(0.1, 10, 50), np.random.default_rng(0)
+    sd = np.hypot(0.02, 0.01 * size) * np.where(np.arange(50) == 7, 5, 1)
+    frames = size * np.linspace(1, 1.2, 400)[:, None] + sd * rng.normal(size=(400, 50))
+    np.testing.assert_allclose(scatter_of(frames, size), sd, rtol=0.2)
+
+
+FAULTS = {
+    "dead": lambda readings: 0 * readings,
+    "floating": lambda readings: np.random.default_rng(1).normal(0, 0.1, readings.shape),
+    "loose": lambda readings: noisy(readings, 0.5, seed=1),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("where", ["frame 1", "the reference"])
+def test_a_faulty_electrode_is_named_and_left_out(lab, caplog, fault, where):
+    rows = lab.listed(driven=False)
+    rod, water = noisy(lab.listed(ROD, driven=False)[:, 4], 0.01), rows[:, 4].copy()
+    touched = (rows[:, :4] == 5).any(axis=1)
+    for readings in [rod] if where == "frame 1" else [rod, water]:
+        readings[touched] = FAULTS[fault](readings[touched])
+    data = lab.load(rod, water)
+    (warning,) = caplog.messages
+    assert warning.startswith(f"Electrode 5 looks dead or loose in {where}")
+    np.testing.assert_array_equal(data.y, rod[~touched])
+    assert np.flatnonzero(~data.extras["tank"]["electrode_used"]).tolist() == [4]
+
+
+def test_two_faults_are_found_but_metal_by_an_electrode_is_none(lab, caplog):
+    rows = lab.listed(METAL)
+    assert len(lab.load(rows[:, 4], lab.readings()).y) == 256
+    assert not caplog.messages
+    touched = np.isin(rows[:, :4], [2, 11]).any(axis=1)
+    faulty = np.where(touched, noisy(rows[:, 4], 0.7), rows[:, 4])
+    np.testing.assert_array_equal(lab.load(faulty, lab.readings()).y, rows[~touched, 4])
+    assert len(lab.load(faulty, lab.readings(), exclude=[], driven=True).y) == 256
+
+
+@pytest.mark.parametrize("rod", [ROD, (0, 0, 0.3, 0.01)])
+def test_a_swapped_reference_is_doubted(lab, rod):
+    rod, water = noisy(lab.readings(rod, driven=False), 0.002), lab.readings(driven=False)
+    assert "may be swapped" in lab.load(water, rod).suspicions[0]
+    assert not lab.load(rod, water).suspicions
+
+
+def test_a_change_that_no_picture_explains_is_doubted_but_noise_is_not(lab):
+    water = lab.readings(driven=False)
+    rod = noisy(lab.readings(ROD, driven=False), 0.002)
+    assert not lab.doubts(lab.load(rod, water))
+    assert not lab.doubts(lab.load(noisy(water, 0.03, 1), noisy(water, 0.03, 2)))
+    other_order = lab.readings(ROD, driven=False, rotating=True)
+    assert "unexplained" in lab.doubts(lab.load(other_order, water))
+    # These errors keep reciprocity, so the frame does not show them as noise.
+    errors = np.random.default_rng(0).normal(0, 0.05, (16, 16))
+    rows = lab.listed(driven=False)
+    gains = (1 + errors + errors.T)[rows[:, 0].astype(int) - 1, rows[:, 2].astype(int) - 1]
+    assert "unexplained" in lab.doubts(lab.load(gains * water.ravel(), water))
+
+
+@pytest.mark.parametrize(
+    ("objects", "contrast"),
+    [([ROD], "strong"), ([(-0.45, 0, 0.42, 0.6), (0.45, 0, 0.42, 0.6)], "mild")],
+)
+def test_the_contrast_is_chosen_by_the_readings(lab, objects, contrast):
+    data = lab.load(noisy(lab.readings(*objects), 0.001), lab.readings())
+    low = lab.problem(data).prior.supports()["low"]
+    assert (data.extras["tank"]["contrast"], low[1] > 0.5) == (contrast, contrast == "mild")
