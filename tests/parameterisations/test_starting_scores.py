@@ -3,6 +3,7 @@ import logging
 import numpy as np
 import pytest
 from scipy import stats
+from support import MINE, eki_run, rows, write_experiment
 
 import eki
 
@@ -43,3 +44,22 @@ def test_a_move_keeps_the_order_and_allows_for_single_precision(tmp_path):
 def test_a_value_beyond_a_bound_is_refused(tmp_path, value):
     with pytest.raises(eki.InputError, match=r"member 2: x is .* from 0.1 to 5"):
         started(tmp_path, {"distribution": "uniform", "low": 0.1, "high": 5}, [1, value])
+
+
+def test_a_run_from_a_clipped_ensemble_finds_the_posterior(here):
+    start = np.random.default_rng(0).normal([2, 1.5], [1, 1.5], (30, 2)).clip([-9, 0.1], [9, 5])
+    np.savetxt("start.csv", start, delimiter=",", header="a,b", comments="")
+    (here / "model.py").write_text(
+        "from math import exp\ndef simulate(a, b):\n"
+        "    return [a * exp(-b * t) for t in (0.5, 1, 2)]\n"
+    )
+    (here / "y.csv").write_text("value,sd\n1.41,0.02\n0.99,0.02\n0.49,0.02\n")
+    priors = "a: {distribution: normal, mean: 2, sd: 1}, "
+    priors += "b: {distribution: uniform, low: 0.1, high: 5}"
+    write_experiment("python", "function: model.py:simulate", priors, 30)
+    done = eki_run(*MINE, "parameterisation.initial_ensemble=start.csv", "workers=1")
+    assert "moved just inside" in done.stdout
+    by_quadrature = (2.008, 0.047), (0.707, 0.027)
+    for row, (mean, sd) in zip(rows("out/parameters.csv"), by_quadrature, strict=True):
+        assert float(row["mean"]) == pytest.approx(mean, abs=0.5 * sd)
+        assert 1 / 1.5 < float(row["sd"]) / sd < 1.5

@@ -35,6 +35,7 @@ def test_a_case_gives_the_posterior_and_the_forecast_that_quadrature_does(case):
         assert float(found[name]["mean"]) == pytest.approx(mean, abs=0.5 * sd)
         assert 1 / 1.5 < float(found[name]["sd"]) / sd < 1.5
     assert found["y4"]["observed"] == "" and "step" not in found
+    assert rows("out/summary.csv")[0]["verdict"] == "checked"
 
 
 def test_values_fill_their_columns_after_scale_and_offset(case):
