@@ -21,10 +21,10 @@ from eki.files.cells import (
     trimmed,
 )
 from eki.files.numbers import Decimal, looks_spoilt
+from eki.files.row_shapes import find_separator, likeness, shape, words_of
 
 _SEPARATORS = ("\t", ";", ",", "|")
 _SAMPLE = 200
-_AXIS = re.compile(r"(?:date|time|day|hour|year|step|t|x|z|depth|name|id)(?:time|stamp|s|[\W_].*)?")
 
 
 class Layout(NamedTuple):
@@ -55,7 +55,7 @@ def find_header(lines: list[str], key: str) -> Layout | None:
         if possible and (own := _header_in(line, index, key)):
             found, in_comment = own, comment
         elif not (found or comment or numbers_above):
-            numbers, words = _shape(line)
+            numbers, words = shape(line)
             numbers_above = numbers > 0 and not words
     return misfit or (None if in_comment or numbers_above else found)
 
@@ -78,21 +78,21 @@ def find_numbers(path: Path, lines: list[str], decimal: Decimal | None) -> Layou
     """Go by the most usual row. What lies above the first that is like it must be a title."""
     filled = [i for i, line in enumerate(lines) if not is_blank(line) and not LOG_LINE.match(line)]
     content = [index for index in filled if not COMMENT.match(lines[index])]
-    sample = [lines[index] for index in content[-_SAMPLE:] if _shape(lines[index])[0]]
+    sample = [lines[index] for index in content[-_SAMPLE:] if shape(lines[index])[0]]
     if not sample:
-        for index in (i for i in content if any(map(looks_spoilt, _words(lines[i])))):
+        for index in (i for i in content if any(map(looks_spoilt, words_of(lines[i])))):
             raise InputError(f"{path}, line {index + 1}: {lines[index][:40]!r} is not a number")
         raise InputError(f"{path} has no rows of numbers")
-    shapes = Counter(map(_shape, sample))
-    shape = max(reversed(shapes), key=lambda s: (shapes[s] * s[0] / (1 + s[1] / 2), -s[1]))
-    usual = [line for line in sample if _shape(line) == shape]
+    shapes = Counter(map(shape, sample))
+    commonest = max(reversed(shapes), key=lambda s: (shapes[s] * s[0] / (1 + s[1] / 2), -s[1]))
+    usual = [line for line in sample if shape(line) == commonest]
     # Titles such as x,y settle whether 1,5 is one number.
     titled = any(re.fullmatch(r"[^\W\d][^,]*,[^\W\d][^,]*", lines[i]) for i in content[:_SAMPLE])
-    separator = _separator(path, usual, decimal or ("point" if titled else None))
+    separator = find_separator(path, usual, decimal or ("point" if titled else None))
     model = trimmed(split(usual[-1], separator))
     first = None
     for index in content:
-        verdict = _likeness(split(lines[index], separator), model)
+        verdict = likeness(split(lines[index], separator), model)
         first = None if verdict == "title" else index if first is None else first
         if verdict == "row" or lines[index] is usual[-1]:
             first = index if first is None else first
@@ -100,38 +100,10 @@ def find_numbers(path: Path, lines: list[str], decimal: Decimal | None) -> Layou
     assert first is not None
     above = [index for index in filled if index < first][-_SAMPLE:]
     width = len(trimmed(split(lines[first], separator)))
-    return _titled(lines, above, separator, {width, len(model)}) or Layout(first, separator, None)
-
-
-def _likeness(cells: list[str], model: list[str]) -> str:
-    """A doubtful line just above the rows is one of them, so that its bad cell is reported."""
-    own, kinds = trimmed(cells), [kind(cell) for cell in cells]
-    if len(own) > 1 and own == ["", *map(str, range(len(own) - 1))]:  # As pandas writes.
-        return "title"
-    if len(own) != len(model):
-        more_words = kinds.count("word") > [kind(cell) for cell in model].count("word")
-        if not more_words and {"number", "date"} & set(kinds):
-            return "row"
-        measured = bool(own) and (looks_spoilt(" ".join(own)) or looks_spoilt(own[0]))
-        unworded = not any(kind(cell) == "word" and re.search(r"[^\W\d]", cell) for cell in own)
-        return (
-            "doubtful" if not more_words or measured or (unworded and has_number(own)) else "title"
-        )
-    odd = [
-        cell
-        for cell, usual in zip(own, model, strict=True)
-        if kind(cell) == "word" and kind(usual) in ("number", "date")
-    ]
-    if not odd:
-        return "row" if has_number(own) else "doubtful"
-    if any(looks_spoilt(cell) and not cell.isalpha() for cell in odd) or all(
-        map(looks_spoilt, odd)
-    ):
-        return "doubtful"
-    if odd == own[:1] and _AXIS.fullmatch(odd[0].lower()):
-        return "title"
-    slip = any(re.fullmatch(r"\d\S*", cell) for cell in odd) and len(odd) == 1
-    return "doubtful" if slip or has_number(own) or "date" in kinds else "title"
+    widths = {width, len(model)}
+    if separator is None and [kind(cell) for cell in model].count("date") == 2:
+        widths.add(len(model) - 1)  # One title may stand over a date and its time.
+    return _titled(lines, above, separator, widths) or Layout(first, separator, None)
 
 
 def _titled(
@@ -147,8 +119,6 @@ def _titled(
             if separator is None:
                 options.append(re.split(r"\s{2,}", line.strip("#%/! ")))
             titles = next((titles for titles in options if len(titles) in widths), None)
-            if titles is None and separator is None and len(options[0]) + 1 in widths:
-                titles = options[0] if _AXIS.fullmatch(options[0][0].lower()) else None
             if titles is None or (COMMENT.match(line) and has_number(titles)):
                 break
             found = Layout(index + 1, separator, titles)
@@ -157,50 +127,3 @@ def _titled(
         if found:
             return found
     return None
-
-
-def _words(line: str) -> list[str]:
-    return [word for word in re.split(r'[\s,;|"]+', line) if word]
-
-
-def _shape(line: str) -> tuple[int, int]:
-    """Count a line's numbers and words, whatever its separator."""
-    kinds = [kind(word) for word in _words(line)]
-    return kinds.count("number"), kinds.count("word")
-
-
-def _separator(path: Path, lines: list[str], decimal: Decimal | None) -> str | None:
-    last = lines[-1].strip()
-    if isinstance(lines[-1], SplitLine):
-        return "\t"
-    for separator in ("\t", ";", "|"):
-        if separator in last:
-            return separator
-    sample = [line.strip() for line in lines[-50:]]
-    if decimal == "comma" and '"' not in last:
-        return None
-    if not any("," in line for line in sample):
-        return None
-    if decimal is None and '"' not in last and "." not in "".join(sample):
-        words = [line.split() for line in sample]
-        if all(re.fullmatch(r"[-+]?\d+(,\d+)?([eEdD][-+]?\d+)?", w) for row in words for w in row):
-            if len(words[-1]) > 1:
-                return None
-            raise InputError(
-                f"{path}: the row {next(line for line in sample if ',' in line)!r} may be one "
-                "number or two; say which with data.decimal=comma (one) or point (two)"
-            )
-    # In "a 1 2,5 3,5", commas would leave a cell with several numbers.
-    cells = split(last, ",")
-    spaced = [c for c in cells[1:] if " " in c and kind(c) == "word" and _shape(c)[1] == 0]
-    return (
-        None
-        if spaced
-        or (
-            len(cells) > 1
-            and kind(_words(last)[0]) == "date"
-            and kind(cells[0]) == "word"
-            and _shape(cells[0])[0]
-        )
-        else ","
-    )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ class _Pair(NamedTuple):
     unit: str
     wanted: bool
     sure: bool  # It could not be a row of numbers.
+    style: tuple[str, bool, bool]  # Its gap, and whether its name is a date or holds a number.
 
 
 def named_lines(
@@ -45,6 +47,15 @@ def named_lines(
             pairs += found
         else:
             others.append(Skipped(number, aside, line))
+    # With no names to go by, first lines that are unlike the rest are titles, such as n = 3.
+    unlike = (
+        []
+        if not pairs or any(pair.wanted for pair in pairs)
+        else list(takewhile(lambda pair: pair.style != pairs[-1].style, pairs))
+    )
+    if 2 * len(unlike) < len(pairs) or (unlike and pairs[-1].style[0] in ",;"):
+        others += [Skipped(own.value.line, "title", lines[own.value.line - 1]) for own in unlike]
+        pairs = pairs[len(unlike) :]
     if not _is_file_of_pairs(pairs, others):
         return None
     skipped = [_accounted_for(path, other, pairs, wanted) for other in others]
@@ -86,6 +97,8 @@ def _pair(text: str, number: int, wanted: set[Meaning]) -> _Pair | None:
         if (reading := _value_and_unit(rest)) is None:
             continue
         value, unit = reading
+        if "," in gap and "," in value:
+            continue
         bare, inside = split_title(name)
         if bare and is_unit(inside) and meaning(name) not in wanted:
             name, unit = bare, unit or inside
@@ -93,7 +106,9 @@ def _pair(text: str, number: int, wanted: set[Meaning]) -> _Pair | None:
         if is_wanted or marked or _is_plain_name(name, unit, text):
             sure = marked or bool(unit) or kind(name) in ("word", "date")
             sure = sure or (is_wanted and is_missing(name))
-            found.append(_Pair(name, Cell(number, value), bare_unit(unit), is_wanted, sure))
+            inner = not marked and any(kind(word) == "number" for word in name.split()[1:-1])
+            style = gap.strip() or " ", is_date(name), inner
+            found.append(_Pair(name, Cell(number, value), bare_unit(unit), is_wanted, sure, style))
     # A missing value is the weakest reading, as the dash in "a - 1" is not one.
     found.sort(key=lambda pair: (not pair.wanted, is_missing(pair.value.text)))
     return found[0] if found else None
@@ -136,7 +151,7 @@ def _accounted_for(path: Path, other: Skipped, pairs: list[_Pair], wanted: set[M
     meant = [rest for name, _, rest in splits if meaning(name) in wanted - given]
     above, below = other.line < pairs[0].value.line, other.line > pairs[-1].value.line
     if not wanted:  # Then each line's place counts.
-        meant = [rest for _, _, rest in splits if looks_spoilt(rest)]
+        meant = [rest for name, _, rest in splits if looks_spoilt(rest) and name[0] != "*"]
         if not meant and not above and not (below and is_remark(text)):
             meant = [splits[-1][2] if splits else text]
     if meant:

@@ -36,7 +36,11 @@ def text_series(path: Path, request: Request) -> tuple[list[Series], list[Skippe
         ):
             return [loose[0]], loose[1]
         raise
-    if free and not _is_titled(table, lines) and (pairs := named_lines(path, lines, request)):
+    if (
+        free
+        and not _is_surely_a_table(table, lines, request)
+        and (pairs := named_lines(path, lines, request))
+    ):
         return [pairs[0]], pairs[1]
     return table_series(table, request), table.skipped
 
@@ -56,7 +60,11 @@ def _table(path: Path, lines: list[str], keys: list[str], request: Request) -> T
     return parse_table(path, lines, key, request.decimal)
 
 
-def _is_titled(table: Table, lines: list[str]) -> bool:
-    """Whether it is surely a table, and not lines of names and values under a title."""
+def _is_surely_a_table(table: Table, lines: list[str], request: Request) -> bool:
+    """Lines of names and values have no titles, or only seem to. 'well 1 0.5' has one number."""
     first = lines[table.rows[0].line - 1]
-    return bool(table.header) and "=" not in first and not table.rows[0].cells[0].endswith(":")
+    if "=" in first or table.rows[0].cells[0].endswith(":"):
+        return False
+    if table.header or request.wanted:
+        return bool(table.header)
+    return len(set(table.cells(0))) == len(table.rows) > 1 and len(table.number_columns()) > 1
