@@ -3,7 +3,7 @@ VENV ?= .venv
 STORE ?= first
 BIN := $(VENV)/bin
 
-.PHONY: run test test-slow lint check-wheel paper compare bench
+.PHONY: run test test-slow lint check-wheel paper compare accuracy bench
 
 run: $(VENV)/.has-run
 	folder=outputs/eit_smooth/$$(date +%Y-%m-%d_%H-%M-%S) && \
@@ -42,6 +42,9 @@ paper: $(VENV)/.has-run
 
 compare: $(VENV)/.has-run
 	$(BIN)/python scripts/compare.py outputs/compare
+
+accuracy: $(VENV)/.has-accuracy
+	PYTHONPATH=scripts $(BIN)/python -m accuracy $(PARTS)
 
 # CHOLMOD builds only where SuiteSparse's headers are; the benchmark says if it is left out.
 bench: $(VENV)/.has-bench

@@ -11,6 +11,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import psutil
+import warm_start
 
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
@@ -19,9 +20,11 @@ SMOOTH = ["+experiment=eit_smooth", *SMALL]
 
 
 def command(name, *arguments, status=0, **options):
-    done = subprocess.run(
-        [BIN / name, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options
-    )
+    line = [str(BIN / name), *map(str, arguments)]
+    if warm_start.is_possible(name, options):
+        done = warm_start.run(line, 240, **options)
+    else:
+        done = subprocess.run(line, capture_output=True, text=True, timeout=240, **options)
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
     return done

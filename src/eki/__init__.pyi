@@ -29,6 +29,7 @@ from .parameterisations.level_set import LevelSet as LevelSet
 from .parameterisations.matern_field import MaternField as MaternField
 from .parameterisations.priors import Priors as Priors
 from .parameterisations.smooth import Smooth as Smooth
+from .results.arviz import to_arviz as to_arviz
 from .results.reader import Run as Run
 from .results.search import load as load
 from .runner.parallel.dask_executor import DaskExecutor as DaskExecutor

@@ -9,6 +9,7 @@ from eki.base import Array, listing
 from eki.parameterisations.protocol import Marginal
 
 _FAR = 3  # Normal scores.
+_WILD = 100  # A kurtosis at which 4000 draws leave an sd uncertain by a tenth.
 # Mean distance from a bound, in sds: 1 for an exponential, 1.3 for a half-normal, 1.7 if flat.
 _PRESSED = 1.55
 
@@ -35,7 +36,18 @@ def cautions(marginals: Mapping[str, Marginal], values: Mapping[str, Array]) -> 
             f"The data say almost nothing about {listing(unseen)}: the result is the prior again. "
             "Check that each reaches the model, and affects what is observed."
         )
+    if wild := [name for name, own in values.items() if _kurtosis(own) > _WILD]:
+        found.append(
+            f"A few extreme draws set the mean and sd of {listing(wild)}, so those are not to be "
+            "relied on. Use the quantiles, or give a prior with lighter tails."
+        )
     return found
+
+
+def _kurtosis(values: Array) -> float:
+    with np.errstate(all="ignore"):
+        deviations = (values - values.mean()) / np.ptp(values)
+        return float(np.mean(deviations**4) / np.mean(deviations**2) ** 2)
 
 
 def _bound(marginal: Marginal, values: Array) -> str:

@@ -121,7 +121,10 @@ def _rows(shown: list[Panel]) -> list[list[Panel]]:
 
 def named_fields(run: Run) -> Figure:
     """The final mean and standard deviation of each field among named parameters."""
-    stored, canvas = list(run.read("summary/fields", -1).values()), Canvas(run)
+    stored, canvas = (
+        list((run.read("posterior/summary/fields") or run.read("summary/fields", -1)).values()),
+        Canvas(run),
+    )
     shown = list(product(stored, enumerate(canvas.views)))
     figure, axes = panels(len(shown), 2, 3.4, 2.6)
     for (field, (view, where)), row in zip(shown, axes, strict=True):

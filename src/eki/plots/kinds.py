@@ -24,12 +24,16 @@ class Report:
 
     def plates(self, setting: Setting, method: str) -> Iterator["Plate | Animation"]:
         """Yield the figures of how a finished setting fits its data."""
-        from eki.plots import parameters
+        from eki.plots import predictions
         from eki.plots.style import Plate
 
-        caption = "The members' predictions against the data, and the final residuals"
-        caption += f" ({method}, seed {setting.first.seed})."
-        yield Plate("predictions", caption, partial(parameters.predictions, setting.first))
+        run = setting.first
+        which = f"({method}, seed {run.seed})."
+        if predictions.has_times(run):
+            caption = f"The model's outputs against time, with the data and any forecast {which}"
+            yield Plate("forecast", caption, partial(predictions.against_time, run))
+        caption = f"The predictions against the data, and the final residuals {which}"
+        yield Plate("predictions", caption, partial(predictions.in_order, run))
 
 
 def report_of(run: Run) -> Report:

@@ -1,4 +1,4 @@
-"""Figures of one run's scalars and predictions."""
+"""Figures of one run's scalars."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -6,28 +6,25 @@ from matplotlib.figure import Figure
 
 from eki.base import Array
 from eki.plots.statistics import by_iteration
-from eki.plots.style import BLUE, ORANGE, panels, plain, wrapped
+from eki.plots.style import BLUE, ORANGE, legend_above, panels, plain, wrapped
 from eki.results.reader import Run
 
 MOST_SCALARS, MOST_PAIRED = 24, 6
 _MOST_POINTS, _MOST_ITERATIONS = 2000, 100
 
 
-def _scalars(run: Run, n: int, most: int = MOST_SCALARS) -> dict[str, Array]:
-    return dict(list(run.scalars(n).items())[:most])
+def _scalars(run: Run, n: int) -> dict[str, Array]:
+    return dict(list(run.scalars(n).items())[:MOST_SCALARS])
+
+
+def _draws(run: Run, most: int = MOST_SCALARS) -> dict[str, Array]:
+    return dict(list(run.draws().items())[:most])
 
 
 def _mark_truth(axes: Axes, run: Run, name: str, vertical: bool) -> None:
     if (value := (run.read("data/true_scalars") or {}).get(name)) is not None:
         line = axes.axvline if vertical else axes.axhline
         line(value, color="black", linestyle="--", linewidth=1, label="true value")
-
-
-def _legend(figure: Figure) -> None:
-    found = {
-        k: v for axes in figure.axes for v, k in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    figure.legend(found.values(), found.keys(), loc="outside upper center", ncols=4)
 
 
 def _spans_decades(*samples: Array) -> bool:
@@ -48,18 +45,18 @@ def scalar_means(run: Run) -> Figure:
         _mark_truth(one, run, name, vertical=False)
         by_iteration(one, plain(name, 28))
         one.set_yscale("log" if _spans_decades(history[0][name]) else "linear")
-    _legend(figure)
+    legend_above(figure)
     return figure
 
 
 def densities(run: Run) -> Figure:
-    prior, final = _scalars(run, 0), _scalars(run, -1)
+    prior, final = _scalars(run, 0), _draws(run)
     figure, axes = wrapped(len(prior), 5, 2.2, 2.0)
     for name, one in zip(prior, axes, strict=True):
         _densities(one, prior[name], final[name])
         _mark_truth(one, run, name, vertical=True)
         one.set(xlabel=plain(name, 28), ylabel="density / its peak", ylim=(0, 1.05))
-    _legend(figure)
+    legend_above(figure)
     return figure
 
 
@@ -86,8 +83,8 @@ def _densities(axes: Axes, prior: Array, final: Array) -> None:
 
 
 def pairs(run: Run) -> Figure:
-    final = _scalars(run, -1, MOST_PAIRED)
-    names = list(final)
+    final = _draws(run, MOST_PAIRED)
+    names, size = list(final), 1.2 if run.refined else 3
     figure, axes = panels(len(names), len(names), 1.7, 1.6, sharex="col")
     for (row, column), one in np.ndenumerate(axes):
         x, y = final[names[column]], final[names[row]]
@@ -95,46 +92,19 @@ def pairs(run: Run) -> Figure:
             one.remove()
             continue
         if column == row:
-            one.hist(x, bins=15 if np.ptp(x) > 1e-9 * np.abs(x).max() else 1, color=BLUE, alpha=0.6)
-            one.set_ylabel("members")
+            one.hist(
+                x,
+                bins=(40 if run.refined else 15) if np.ptp(x) > 1e-9 * np.abs(x).max() else 1,
+                color=BLUE,
+                alpha=0.6,
+            )
+            one.set_ylabel("draws" if run.refined else "members")
         else:
-            one.plot(x[:_MOST_POINTS], y[:_MOST_POINTS], ".", color=BLUE, markersize=3, alpha=0.5)
+            one.plot(
+                x[:_MOST_POINTS], y[:_MOST_POINTS], ".", color=BLUE, markersize=size, alpha=0.5
+            )
             one.set_ylabel(plain(names[row], 22))
         one.locator_params(nbins=3)
         one.tick_params(axis="x", labelrotation=45)
         one.set_xlabel(plain(names[column], 22) if row == len(names) - 1 else "")
-    return figure
-
-
-def predictions(run: Run) -> Figure:
-    shown = slice(None, None, -(-len(run.y) // _MOST_POINTS))
-    y, sd, index = run.y[shown], run.noise_sd[shown], np.arange(1, len(run.y) + 1)[shown]
-    prior, final = run.read("predictions", 0)[:, shown], run.read("predictions", -1)[:, shown]
-    figure, ((top,), (bottom,)) = panels(2, 1, 6.6, 2.2, sharex=True, height_ratios=[2, 1])
-    width = min(12, 300 / len(y))
-    top.vlines(
-        index, prior[1], prior[3], ORANGE, alpha=0.45, linewidth=width, label="prior, 5% to 95%"
-    )
-    top.vlines(index, final[1], final[3], BLUE, linewidth=width, label="final, 5% to 95%")
-    top.errorbar(
-        index,
-        y,
-        2 * sd,
-        fmt=".",
-        color="black",
-        markersize=3,
-        linewidth=0.6,
-        label="data \u00b1 2 sd",
-    )
-    # A wide prior must not flatten the data.
-    low, high = np.nanmin([y - 3 * sd, final[1]]), np.nanmax([y + 3 * sd, final[3]])
-    reach = top.get_ylim()
-    top.set(ylabel="output", ylim=(max(reach[0], 2 * low - high), min(reach[1], 2 * high - low)))
-    bottom.axhspan(-2, 2, color="0.92")
-    bottom.plot(index, (y - final[2]) / sd, ".", color="black", markersize=3)
-    bottom.set(xlabel="observation", ylabel="(data - median) / sd")
-    bottom.locator_params(axis="x", integer=True)
-    if (names := run.read("data/names")) and len(names) <= 40:
-        bottom.set_xticks(index, [plain(name, 20) for name in names], rotation=90, fontsize=7)
-    _legend(figure)
     return figure

@@ -112,13 +112,13 @@ def _details(setting: Setting, notes: list[str]) -> Iterator[Plate | Animation]:
             f"the first {parameters.MOST_PAIRED}, "
             f"and other figures up to {parameters.MOST_SCALARS}. parameters.csv has them all."
         )
-    caption = f"The inferred scalars against iteration {which}."
+    caption = f"The inferred scalars against Kalman iteration {which}."
     yield Plate("scalar_means", caption, partial(parameters.scalar_means, run))
     caption = f"The scalars' prior and {'final' if ended else 'latest'} densities {which}."
     yield Plate("scalar_densities", caption, partial(parameters.densities, run))
     if count > 1:
         yield Plate(
             "pairs",
-            f"The last ensemble's scalars, in pairs {which}.",
+            f"The {'refined draws' if run.refined else 'last ensemble'}, in pairs {which}.",
             partial(parameters.pairs, run),
         )

@@ -19,12 +19,14 @@ from eki.plots.saving import save_plates
 from eki.plots.series import labels, representatives
 from eki.plots.style import Animation, Plate
 from eki.plots.tables import make_tables
-from eki.results.diagnostics import diagnose_all
-from eki.results.summaries import parameter_rows
+from eki.results.diagnostics import diagnose_all, verdicts
+from eki.results.seed_spread import spread_note
+from eki.results.summaries import described, parameter_rows, prediction_rows
 
 log = logging.getLogger("eki")
 
-_MOST_PARAMETERS = 100
+_MOST_PARAMETERS, _MOST_FORECASTS = 100, 40
+_COLUMNS = "mean", "sd", "q05", "q50", "q95"
 
 
 def write_report(settings: list[Setting], notes: list[str], out: Path) -> None:
@@ -45,6 +47,11 @@ def write_report(settings: list[Setting], notes: list[str], out: Path) -> None:
     found = [
         f"{name}, {warning}" for name, setting in named for warning in diagnose_all(setting.runs)
     ]
+    judged = [
+        (verdict, f"{name}. " * (len(named) > 1) + text)
+        for name, setting in named
+        for verdict, text in _verdicts(setting)
+    ]
     detailed = [setting for own in experiments for setting in representatives(own)]
     template = files("eki.plots").joinpath("report.html.j2").read_text(encoding="utf-8")
     page = (
@@ -52,10 +59,11 @@ def write_report(settings: list[Setting], notes: list[str], out: Path) -> None:
         .from_string(template)
         .render(
             summary=_summary(settings),
+            verdicts=judged,
             warnings=found,
             notes=notes,
             tables=[(table.caption, table.cells) for table in tables]
-            + [t for name, s in named if s in detailed and (t := _parameter_table(name, s))],
+            + [t for name, s in named if s in detailed for t in _result_tables(name, s)],
             sections=sections,
             settings=[(name, _settings_table(setting)) for name, setting in named],
         )
@@ -63,6 +71,9 @@ def write_report(settings: list[Setting], notes: list[str], out: Path) -> None:
     write_text(out / "report.html", page)
     for note in notes:
         log.info("Skipped: %s", note)
+    for verdict, text in judged:
+        if verdict != "unchecked" or len(judged) == 1:
+            log.info("%s", text)
     for warning in found:
         log.warning("%s", warning)
     log.info(
@@ -102,20 +113,32 @@ def _draw(
     return sections
 
 
+def _verdicts(setting: Setting) -> list[tuple[str, str]]:
+    found: list[tuple[str, str]] = [
+        *verdicts([run for run in setting.runs if run.status != "running"])
+    ]
+    if note := spread_note(setting.runs):
+        found[-1] = found[-1][0], f"{found[-1][1]} {note}"
+    return found
+
+
 def _summary(settings: list[Setting]) -> str:
     statuses = Counter(run.status for setting in settings for run in setting.runs)
     counts = ", ".join(f"{count} {status}" for status, count in statuses.most_common())
     return f"Runs: {counts}. Distinct settings: {len(settings)}."
 
 
-def _parameter_table(name: str, setting: Setting) -> tuple[str, list[list[str]]] | None:
-    rows = list(parameter_rows(setting.first))[:_MOST_PARAMETERS]
-    cells = [
-        [row["name"], *(f"{row[k]:.4g}" for k in ("mean", "sd", "q05", "q50", "q95"))]
-        for row in rows
-    ]
-    header = ["parameter", "mean", "sd", "5%", "median", "95%"]
-    return (f"Scalars of {name}, seed {setting.first.seed}.", [header, *cells]) if cells else None
+def _result_tables(name: str, setting: Setting) -> Iterator[tuple[str, list[list[str]]]]:
+    run = setting.first
+    forecasts = [row for row in prediction_rows(run) if row["observed"] != row["observed"]]
+    for title, rows in ("parameter", list(parameter_rows(run))), ("forecast", forecasts):
+        # A long series of forecasts is better seen in its figure.
+        if rows and (title == "parameter" or len(rows) <= _MOST_FORECASTS):
+            cells = [
+                [str(row["name"]), *described(row, _COLUMNS)] for row in rows[:_MOST_PARAMETERS]
+            ]
+            header = [title, "mean", "sd", "5%", "median", "95%"]
+            yield f"{title.capitalize()}s of {name}, seed {run.seed}.", [header, *cells]
 
 
 def _settings_table(setting: Setting) -> list[list[str]]:

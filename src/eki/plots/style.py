@@ -68,6 +68,13 @@ def wrapped(count: int, most: int, width: float, height: float) -> tuple[Figure,
     return figure, list(axes.flat[:count])
 
 
+def legend_above(figure: Figure) -> None:
+    found = {
+        k: v for axes in figure.axes for v, k in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(found.values(), found.keys(), loc="outside upper center", ncols=4)
+
+
 def plain(text: object, most: int = 48) -> str:
     """Keep a user's text from being read as mathematics, or from crowding out the figure."""
     words = " ".join(str(text).split())

@@ -90,3 +90,11 @@ def parameter_rows(run: Run) -> Iterator[dict[str, Any]]:
             "status": run.status,
             "verdict": run.verdict,
         } | _part(run)
+
+
+def described(row: dict[str, Any], columns: Sequence[str]) -> list[str]:
+    """Format a row for people, with enough digits to show a narrow spread."""
+    with np.errstate(all="ignore"):
+        needed = np.nan_to_num(np.log10(np.divide(abs(row["mean"]), row["sd"])), posinf=0) + 3
+    digits = int(np.clip(needed, 4, 15))
+    return [f"{row[key]:.{4 if key == 'sd' else digits}g}" for key in columns]

@@ -52,7 +52,10 @@ class Descent(State):
 
     def ask(self) -> Array:
         if self.phase == "slopes":
-            return self.point + self.nudge * np.eye(len(self.point))
+            # Slightly off the axes, so that no two runs share a value that may name their files.
+            count = len(self.point)
+            skew = 1e-4 * np.sin(1 + np.arange(count**2)).reshape(count, count) / count
+            return self.point + self.nudge * (np.eye(count) + skew)
         return (self.point + self.step)[None]
 
     def tell(self, runs: Runs, roots: Array) -> "Descent":
@@ -116,11 +119,12 @@ class Descent(State):
         return np.asarray(self.point + normal / self._factors.values @ self._factors.right)
 
     def _with_slopes(self, runs: Runs) -> "Descent":
-        lengths = np.diag(runs.members - self.point)  # As they were rounded.
-        slopes = (runs.residuals - self.here.residuals).T / lengths * self.roots[:, None]
+        offsets = runs.members - self.point  # As they were rounded.
+        changes = (runs.residuals - self.here.residuals) * self.roots
+        changes[runs.failed] = offsets[runs.failed] @ self.jacobian.T
         # Beside a region where the model fails, the next differences go the other way.
         nudge = -self.nudge if runs.failed.any() else self.nudge
-        sloped = replace(self, jacobian=np.where(runs.failed, self.jacobian, slopes), nudge=nudge)
+        sloped = replace(self, jacobian=np.linalg.solve(offsets, changes).T, nudge=nudge)
         if sloped.promised_gain < _SETTLED:
             return replace(sloped, phase="converged")
         return sloped._with_step()

@@ -16,7 +16,7 @@ from eki.inversion.refinement.modes import grouped
 from eki.inversion.refinement.runs import Runs, precision_roots
 from eki.inversion.stages import State
 
-_NUDGES = np.array([1e-6, 1e-4, 1e-2, 1e-1])
+_NUDGES = np.array([1e-11, 1e-6, 1e-4, 1e-2, 1e-1])  # The first only shows randomness.
 _SIDE_BY_SIDE, _MOST_OPTIMA, _MOST_STARTS = 3, 8, 100
 _LEADERS_ITERATIONS, _OTHERS_ITERATIONS = 100, 20
 _NEGLIGIBLE = np.log(100)  # In the logarithm of an optimum's mass, below the heaviest's.
@@ -67,7 +67,7 @@ class Search(State):
 
     def ask(self) -> Array:
         if not self.nudge:
-            lengths = np.concatenate([[0], _NUDGES, -_NUDGES])
+            lengths = np.concatenate([_NUDGES, -_NUDGES])
             return np.asarray(self.best.members + lengths[:, None] * self.direction)
         return np.vstack([*(own.ask() for own in self.climbing), self.starts[: self.launching]])
 
@@ -98,12 +98,13 @@ class Search(State):
     def _with_nudge(self, runs: Runs, noise: NoiseLevels) -> "Search":
         """Take the step over which the model is straightest: outputs may be rounded, or noisy."""
         roots = precision_roots(self.best.levels[0], noise)
-        again, ahead, behind = np.split((runs.residuals - self.best.residuals) * roots, [1, 5])
+        ahead, behind = np.split((runs.residuals - self.best.residuals) * roots, 2)
+        failed = runs.failed.reshape(2, -1).any(axis=0)
         with np.errstate(all="ignore"):
             bend = np.linalg.norm(ahead + behind, axis=1) / np.linalg.norm(ahead - behind, axis=1)
-        bend[~np.isfinite(bend) | runs.failed[1:5] | runs.failed[5:]] = np.inf
+        bend[~np.isfinite(bend) | failed | (_NUDGES[0] == _NUDGES)] = np.inf
         nudge = _NUDGES[np.argmin(bend) if bend.min() < 0.5 else -1]
-        randomness = 0 if runs.failed[0] else float(np.sum(again**2))
+        randomness = 0 if failed[0] else float(np.sum((ahead[0] + behind[0]) ** 2)) / 3
         search = replace(self, nudge=float(nudge), randomness=randomness)
         return replace(search, climbing=(search._from(self.best, noise),))
 
@@ -163,5 +164,8 @@ def start_search(best: Runs, first: Array, density: Array, rng: np.random.Genera
     gaps = [np.linalg.norm(points[:k] - points[k], axis=1).min() for k in range(1, len(points))]
     ranked = points[1:][np.argsort(gaps, kind="stable")[::-1]]
     fresh = rng.standard_normal((_MOST_STARTS + 1, first.shape[1]))
+    ranked = ranked + 0.01 * rng.standard_normal(
+        ranked.shape
+    )  # A new run tells more than a repeat.
     starts = np.vstack([ranked[: _MOST_STARTS // 2], fresh[1:]])[:_MOST_STARTS]
     return Search(best, starts, fresh[0] / np.linalg.norm(fresh[0]))

@@ -148,11 +148,12 @@ def _decided(set_up: SetUp) -> SetUp:
             f"refine is true, but the prior of {type(prior).__name__} is not standard normal in "
             "the space that is updated. Use parameterisation=named, or leave refine alone"
         )
-    why = "" if asked else "It was run without the refinement"
-    if asked == "auto":
-        why = why_unrefined(set_up.method, prior.size)
-        why += "; refine=true asks for that" * bool(why)
-        why = why if prior.is_named and prior.is_normal else "Fields are not refined"
+    why = why_unrefined(set_up.method, prior.size)
+    why += "; refine=true asks for that" * bool(why)
+    if not (prior.is_named and prior.is_normal):
+        why = "Only named priors are refined"
+    if asked != "auto":
+        why = "" if asked else why or "It was run without the refinement"
     job = replace(set_up.job, config=set_up.job.config | {"refine": None if why else True})
     return replace(set_up, job=job, unrefined=why, may_adopt=asked == "auto")
 

@@ -17,7 +17,8 @@ from eki.plots.kinds import report_of
 from eki.results.diagnostics import diagnose_all, verdicts
 from eki.results.reader import Run
 from eki.results.search import FAILED_MEMBERS, find_runs
-from eki.results.summaries import MEASURES, parameter_rows, write_details, write_summary
+from eki.results.seed_spread import spread_note
+from eki.results.summaries import MEASURES, described, parameter_rows, write_details, write_summary
 from eki.runner.config.set_ups import SetUp
 
 log = logging.getLogger("eki")
@@ -50,6 +51,8 @@ def sum_up(set_ups: list[SetUp], root: Path, seconds: float, worked: bool, advic
         console.print(_parameters(everything[0]))
     for folder, runs in by_folder.items():
         _warn("" if folder == root else f"{folder.relative_to(root)}, ", runs)
+        if len(by_folder) == 1 and (note := spread_note(runs)):
+            log.info("%s", note)
         for verdict, text in verdicts(runs):
             # Thirty lines for a sweep of the paper's would bury its table.
             if verdict != "unchecked" or len(by_folder) == 1:
@@ -83,7 +86,7 @@ def _write_files(folder: Path, runs: list[Run]) -> None:
 
 
 def _table(by_folder: dict[Path, list[Run]], root: Path) -> Table:
-    titles = ("converged", "iterations", "error", "DM1", "DM2", "DM3", "noise level")
+    titles = ("converged", "iterations", "error", "DM1", "DM2", "DM3", "noise level", "model runs")
     table = Table("", *titles, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     table.columns[0].overflow = "fold"
     for folder, runs in by_folder.items():
@@ -96,7 +99,13 @@ def _table(by_folder: dict[Path, list[Run]], root: Path) -> Table:
             finals = np.array([getattr(run, name)[-1] for run in shown])
             cells.append("-" if np.isnan(finals).all() else f"{np.nanmean(finals):.3g}")
         label = runs[0].experiment if folder == root else str(folder.relative_to(root))
-        table.add_row(Text(label), f"{len(good)}/{len(runs)}", *cells, f"{runs[0].noise_level:.3g}")
+        table.add_row(
+            Text(label),
+            f"{len(good)}/{len(runs)}",
+            *cells,
+            f"{runs[0].noise_level:.3g}",
+            f"{np.mean([run.model_runs for run in runs]):.0f}",
+        )
     return table
 
 
@@ -109,7 +118,7 @@ def _parameters(run: Run) -> Table | str:
     titles = f"seed {run.seed}", "mean", "sd", "5%", "95%"
     table = Table(*titles, box=box.SIMPLE_HEAD, pad_edge=False)
     for row in list(parameter_rows(run))[:_MOST_PARAMETERS_SHOWN]:
-        table.add_row(Text(row["name"]), *(f"{row[k]:.4g}" for k in ("mean", "sd", "q05", "q95")))
+        table.add_row(Text(row["name"]), *described(row, ("mean", "sd", "q05", "q95")))
     return table if table.rows else ""
 
 

@@ -1,0 +1,96 @@
+"""How often eki and its peers find the right posterior. Name parts to run only those.
+
+python -m accuracy [nist] [hard] [peers] [calibration] [size]
+"""
+
+import os
+import sys
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from accuracy import calibration, hard, nist, peers
+from accuracy.case import by_eki
+
+DATA = Path(os.environ.get("EKI_TEST_DATA", Path(__file__).parents[3] / "shared" / "data"))
+SEEDS = range(3)
+TRUTHS = 300
+METHODS = {
+    "eki": (by_eki, SEEDS),
+    "eki, refine=false": (partial(by_eki, refine=False), SEEDS),
+    "iterative_ensemble_smoother": (peers.by_smoother, SEEDS),
+    "dynesty": (peers.by_dynesty, SEEDS[:1]),
+}
+
+
+def outcomes(method, name):
+    """A name is one of NIST's or of the awkward cases, or an aquifer's number of unknowns."""
+    if name in nist.NAMES:
+        case = nist.nist_case(DATA / "nist", name)
+    else:
+        case = hard.aquifer_case(name) if isinstance(name, int) else hard.hard_cases()[name]
+    answer = case.answer(case)
+    case.answer = lambda _: answer
+    run, seeds = METHODS[method]
+    return [run(case, seed) for seed in seeds]
+
+
+def table(pool, title, methods, names):
+    print(f"\n| {title} | right | wrong, not doubtful | right, doubtful | median model runs |")
+    print("|---|---|---|---|---|")
+    remarks = []
+    for method in methods:
+        found = [one for own in pool.map(partial(outcomes, method), names) for one in own]
+        right, doubtful = np.array([(one.right, one.verdict == "doubtful") for one in found]).T
+        counts = [
+            f"{own.sum()} of {len(found)}" for own in (right, ~right & ~doubtful, right & doubtful)
+        ]
+        runs = np.median([one.model_runs for one in found])
+        print(f"| {method} | {' | '.join(counts)} | {runs:.0f} |", flush=True)
+        if method == "eki":
+            remarks += [one for one in found if not (one.right and one.verdict == "checked")]
+            remarks.append(max(found, key=lambda one: one.seconds))
+    for one in remarks:
+        print(f"  {one}")
+
+
+def coverage(pool):
+    inside, verdicts = zip(*pool.map(calibration.covered, range(TRUTHS)), strict=True)
+    shares = ", ".join(f"{share:.1%}" for share in np.mean(inside, axis=0))
+    error = np.sqrt(0.09 / TRUTHS)
+    print(
+        f"\n90% intervals cover {shares} of {TRUTHS} truths, each to within {error:.1%} (one sd)."
+    )
+    print(f"{verdicts.count('checked')} of those runs were checked.")
+
+
+def size(pool):
+    print("\n| problem | right and checked | median model runs | seconds of arithmetic |")
+    print("|---|---|---|---|")
+    for found in pool.map(partial(outcomes, "eki"), ["three peaks", 12, 25, 40, 60]):
+        good = sum(one.right and one.verdict == "checked" for one in found)
+        runs, seconds = np.median([(one.model_runs, one.seconds) for one in found], axis=0)
+        print(
+            f"| {found[0].case} | {good} of {len(found)} | {runs:.0f} | {seconds:.1f} |", flush=True
+        )
+
+
+PARTS = {
+    "nist": lambda pool: table(pool, "NIST's 27", list(METHODS)[:2], nist.NAMES),
+    "hard": lambda pool: table(pool, "awkward cases", list(METHODS)[:2], list(hard.hard_cases())),
+    "peers": lambda pool: table(pool, "NIST's 27", list(METHODS)[2:], nist.NAMES),
+    "calibration": coverage,
+    "size": size,
+}
+
+if __name__ == "__main__":
+    if set(sys.argv[1:]) - set(PARTS):
+        sys.exit(__doc__)
+    with ProcessPoolExecutor(int(os.environ.get("WORKERS", 0)) or None) as processes:
+        for part in sys.argv[1:] or PARTS:
+            PARTS[part](processes)
