@@ -140,6 +140,7 @@ def test_what_is_in_doubt_is_refused(text, message):
         ),
         ("date,value\n2024-03-13,1\n2024-03-13,2\n", {}, ["2024-03-13", "2024-03-13 (2)"]),
         ("t,well,value\n0.5,A,1\n", {"name_column": ["t", "well"]}, ["0.5 A"]),
+        ("id,date,value\n7,2024-03-13,1\n8,2024-03-14,2\n", {}, ["2024-03-13", "2024-03-14"]),
         ("station,value\nA,1\nB,2\n", {}, ["A", "B"]),
         ("t,value\n0.5,1\n", {}, None),
         ("date,value\n2024-03-13,1\n", {"name_column": None}, None),

@@ -31,7 +31,10 @@ def is_name_title(table: Table, column: int) -> bool:
 
 def _is_label_like(table: Table, column: int) -> bool:
     """Whether it could tell series apart, as a column of measurements or of one unit cannot."""
-    if is_name_title(table, column) or table.title(column).casefold() in ("depth", "layer"):
+    title = table.title(column).casefold()
+    if title in ("id", "label") and _are_distinct(table, [column]):  # It names rows, not series.
+        return False
+    if is_name_title(table, column) or title in ("depth", "layer"):
         return True
     return table.kind(column) == "word" and not is_filler(table.cells(column))
 

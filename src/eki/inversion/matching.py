@@ -88,6 +88,8 @@ def what_is_missing(found: Match, wanted: Sequence[str]) -> str:
         if times[0] < first.at < times[-1]:  # type: ignore[operator]
             return said + "If these are times, forward.interpolate=true fills in between them"
         return said + f"They run from {times[0]} to {times[-1]}"
+    if has_dates(found.names) and not has_dates(wanted):
+        return said + "Say which column has the observations' dates with data.name_column"
     if (hint := suggestion(missing[0], found.names)).startswith("Did"):
         return said + hint
     return said + "To match them by position instead, set data.name_column=null"

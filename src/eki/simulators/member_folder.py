@@ -126,8 +126,9 @@ def _stamp(path: Path) -> tuple[int, ...]:
 
 
 def _scratch() -> Path:
-    folder = Path(tempfile.mkdtemp(prefix="eki-")).resolve()
-    leftovers.folders.add(folder)
+    with leftovers.starting:
+        folder = Path(tempfile.mkdtemp(prefix="eki-")).resolve()
+        leftovers.folders.add(folder)
     return folder
 
 
@@ -137,6 +138,7 @@ def _delete(folder: Path) -> None:
 
 
 @atexit.register
-def _delete_idle() -> None:
-    while _idle:
-        _idle.popitem()[1].delete()
+def _delete_all() -> None:
+    """For a model that is run in the user's own process, and not in a worker."""
+    for folder in list(leftovers.folders):
+        _delete(folder)
