@@ -55,6 +55,7 @@ def test_reference_frames_give_the_noise_of_each_reading_but_not_their_slow_chan
 
 FAULTS = {
     "dead": lambda readings: 0 * readings,
+    "faint": lambda readings: np.random.default_rng(1).normal(0, 1e-5, readings.shape),
     "floating": lambda readings: np.random.default_rng(1).normal(0, 0.1, readings.shape),
     "loose": lambda readings: noisy(readings, 0.5, seed=1),
 }

@@ -32,7 +32,6 @@ class TankData(Dataset, ProblemSource):
     sample: Sample | None = None  # For that choice. A frame without a clear change has none.
     usual_error: float = np.inf  # The share of each reading that may go unexplained on this rig.
     suspicions: tuple[str, ...] = ()
-    digests: Mapping[str, str] = field(default_factory=dict)
 
     def problems(self, prior_for: PriorFor) -> dict[str, Problem]:
         return TankSeries({"": self}).problems(prior_for)

@@ -1,5 +1,7 @@
 """Finding dead and loose electrodes: nearly all that cannot be explained is in their readings."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from eki.base import Array, Mask
@@ -10,9 +12,12 @@ from eki.tanks.rig import Scheme
 from eki.tanks.sensitivity import patches_of
 from eki.tanks.sizes import by_size, typical_size
 
-_MOST_FAULTS = 3
+_MOST_FAULTS, _SUSPECTS = 3, 3
+_FEWEST = 20  # Spare readings that must remain.
 _CLEANER = 6  # Leaving the faults out must divide the mean squared error by this.
-_CLEAN = 0.15  # And leave less than this share of the others, or the rig or a body is the cause.
+_OWN_PART = 3  # And leaving out any one of them, by this.
+_CLEAN = 0.15  # The other readings must then fit this well, or the rig or a body is the cause.
+_SILENT = 0.05
 # How wrong an electrode's readings must be, as a share of them. A misplaced one is no fault.
 _IN_REFERENCE, _IN_FRAME = 0.2, 0.1
 
@@ -22,64 +27,91 @@ def involving(scheme: Scheme, electrodes: list[int]) -> Mask:
     return np.asarray((scheme.driving | scheme.reading)[:, electrodes].any(axis=1))
 
 
-def silent(scheme: Scheme, readings: Array) -> list[int]:
-    """Return the electrodes that are read, but only ever give zero."""
-    read, heard = scheme.reading[np.isfinite(readings)], scheme.reading[np.abs(readings) > 0]
-    return np.flatnonzero(read.any(axis=0) & ~heard.any(axis=0)).tolist()
+def silent(scheme: Scheme, readings: Array, expected: Array) -> list[int]:
+    """Return the electrodes that give next to nothing, on the scale of the others."""
+    seen = np.isfinite(readings) & (np.abs(expected) > typical_size(expected) / 2)
+    shares, read = np.abs(readings[seen] / expected[seen]), scheme.reading[seen]
+    faint = shares <= _SILENT * np.median(shares)
+    return np.flatnonzero(faint @ (1.0 * read) > 0.9 * read.sum(axis=0)).tolist()
 
 
-def faults_in_reference(start: Calibration, empty: Array) -> list[int]:
-    """``start`` is the ideal rig on a homogeneous tank."""
-    seen = np.isfinite(empty)
+def faults_in_reference(start: Calibration, empty: Array, calibrates: bool) -> list[int]:
+    """``start`` is the ideal rig on a homogeneous tank. What a calibration explains is no fault."""
+    dead = silent(start.rig.scheme, empty, start.readings)
+    seen = np.isfinite(empty) & ~involving(start.rig.scheme, dead)
+    if calibrates or not seen.any() or not np.median(np.abs(empty[seen])):
+        return dead
     scheme, expected = start.rig.scheme.only(seen), start.readings[seen]
     size = typical_size(expected)
-    if not (scale := np.median(np.abs(empty[seen]) / size)):
-        return []
+    scale = np.median(np.abs(empty[seen]) / size)
     contacts = scheme.by_electrode(scheme.currents).toarray()
     columns = np.hstack([by_size(expected) * expected[:, None], contacts]) / size[:, None]
+    columns = np.hstack([columns, _grounds(scheme, size)])
     values = empty[seen] / scale / size
     if not _culprits(scheme, columns, values, _IN_REFERENCE):
-        return []
+        return dead
     # An object near the wall, in a reference that is not plain water, is no fault.
     model = CompleteElectrodeModel(start.mesh, start.impedance, scheme.currents)
     loud = combinations_of(start.rig.only(seen), patches_of(model), expected).loud
-    return _culprits(scheme, np.hstack([columns, loud]), values, _IN_REFERENCE)
+    return sorted(dead + _culprits(scheme, np.hstack([columns, loud]), values, _IN_REFERENCE))
 
 
-def faults_in_frame(scheme: Scheme, combinations: Combinations, change: Array) -> list[int]:
-    return _culprits(scheme, combinations.loud, change / combinations.size, _IN_FRAME)
+def faults_in_frame(
+    scheme: Scheme, combinations: Combinations, readings: Array, empty: Array
+) -> list[int]:
+    dead = silent(scheme, readings, empty)
+    kept, change = ~involving(scheme, dead), (readings - empty) / combinations.size
+    columns = np.hstack([combinations.loud, _grounds(scheme, combinations.size)])
+    return sorted(dead + _culprits(scheme.only(kept), columns[kept], change[kept], _IN_FRAME))
+
+
+def _grounds(scheme: Scheme, size: Array) -> Array:
+    """Voltages are taken from their pattern's mean, which one faulty electrode shifts."""
+    offsets = scheme.by_pattern(size.mean() / size).toarray()
+    return np.asarray(offsets if scheme.reading.sum(axis=1).max() == 1 else offsets[:, :0])
+
+
+class _Left(NamedTuple):
+    """What a fit leaves of the readings that remain."""
+
+    squares: Array  # (M,), and zero for those that are left out.
+    freedom: int
+    readings: int
+
+    @property
+    def mean(self) -> float:
+        return float(self.squares.sum() / max(self.freedom, 1))
 
 
 def _culprits(scheme: Scheme, columns: Array, values: Array, wrong: float) -> list[int]:
     """Leave out one electrode after another, until the columns explain the remaining values."""
 
-    def left(electrodes: list[int]) -> tuple[float, int, int]:
-        """Return the sum of squares, its degrees of freedom, and the count of readings."""
+    def without(electrodes: list[int]) -> _Left:
         kept = ~involving(scheme, electrodes)
         fitted, _, rank, _ = np.linalg.lstsq(columns[kept], values[kept], rcond=1e-6)
-        residual = values[kept] - columns[kept] @ fitted
-        return float(residual @ residual), int(kept.sum() - rank), int(kept.sum())
+        return _Left(
+            kept * (values - columns @ fitted) ** 2, int(kept.sum() - rank), int(kept.sum())
+        )
 
     found: list[int] = []
-    first = now = left(found)
-    counts = (scheme.driving | scheme.reading).sum(axis=0)
-    while len(found) < _MOST_FAULTS and now[0] > wrong**2 * counts[counts > 0].min() / 2:
-        trials = {e: left([*found, e]) for e in np.flatnonzero(counts).tolist() if e not in found}
-        usable = {e: own for e, own in trials.items() if own[1] >= 20 and own[2] < now[2]}
-        if not usable:
+    first = now = without(found)
+    involved = scheme.driving | scheme.reading
+    while len(found) < _MOST_FAULTS:
+        each = now.squares @ involved / np.maximum(involved.sum(axis=0), 1)
+        suspects = [e for e in np.argsort(-each)[:_SUSPECTS].tolist() if each[e] > wrong**2 / 4]
+        trials = {electrode: without([*found, electrode]) for electrode in suspects}
+        if not (usable := [e for e, left in trials.items() if left.freedom >= _FEWEST]):
             break
-        worst = min(usable, key=lambda e: usable[e][0] / usable[e][1])
-        if now[0] - usable[worst][0] < wrong**2 * (now[2] - usable[worst][2]):
+        worst = min(usable, key=lambda electrode: trials[electrode].mean)
+        then = trials[worst]
+        if now.squares.sum() - then.squares.sum() <= wrong**2 * (now.readings - then.readings):
             break
-        found, now = [*found, worst], usable[worst]
-        if now[0] / now[1] < min(first[0] / first[1] / _CLEANER, _CLEAN**2):
-            return sorted(found + _more(scheme, columns, values, wrong, found))
+        found, now = [*found, worst], then
+        if now.mean < min(first.mean / _CLEANER, _CLEAN**2):
+            # Each must have earned its place, and not merely have helped past those limits.
+            found = [e for e in found if without([*{*found} - {e}]).mean > _OWN_PART * now.mean]
+            if not found:
+                break
+            kept = ~involving(scheme, found)  # A gross fault may hide a lesser one.
+            return sorted(found + _culprits(scheme.only(kept), columns[kept], values[kept], wrong))
     return []
-
-
-def _more(
-    scheme: Scheme, columns: Array, values: Array, wrong: float, found: list[int]
-) -> list[int]:
-    """A gross fault may hide a lesser one."""
-    kept = ~involving(scheme, found)
-    return _culprits(scheme.only(kept), columns[kept], values[kept], wrong)

@@ -69,12 +69,11 @@ class Frames:
 
     def _prepare_reference(self, empty: Array, file: Path) -> None:
         scheme, how = self._recording.scheme, self._how
-        empty = self._usable(empty, file)
+        self._empty = empty = self._usable(empty, file)
         if how.exclude is None:
-            dead = faults.silent(scheme, empty) * (not self._recording.grounded)
-            heard = np.where(faults.involving(scheme, dead), np.nan, empty)
-            own, (values,) = centred(scheme, heard)
-            dead += faults.faults_in_reference(replace(self._start, rig=Rig.ideal(own)), values)
+            own, (values,) = centred(scheme, empty)
+            start, first = replace(self._start, rig=Rig.ideal(own)), self._view(empty).baseline
+            dead = faults.faults_in_reference(start, values, first.compare == "differences")
             for electrode in dead:
                 _warn_of_fault(electrode, f"the reference {file}")
             self._left_out |= faults.involving(scheme, dead)
@@ -132,14 +131,23 @@ class Frames:
         view = self._view(values)
         return view, centred(self._recording.scheme, values)[1][0][view.used]
 
+    def _calibrates_better(self, view: View, values: Array) -> bool:
+        """Whether a lone target is as a good rig's empty tank should be, and its reference not."""
+        lone = len(self._recording.targets.numbers) == 1 and self._tank.dimension == 2
+        if view.baseline.compare != "ratios" or not lone:
+            return False
+        scheme, (values,) = centred(self._recording.scheme, values)
+        other = baseline_of(self._tank, replace(self._start, rig=Rig.ideal(scheme)), values, None)
+        return other.compare == "differences" and other.residual < view.baseline.residual / 2
+
     def _frame(self, number: int, values: Array, file: Path) -> TankData:
         scheme, how = self._recording.scheme, self._how
         values = self._usable(values, file)
         view, readings = self._seen(values)
-        if how.exclude is None and view.calibrated:
-            dead = faults.silent(scheme, values) * (not self._recording.grounded)
-            change, own = readings - view.empty, view.fit.rig.scheme
-            if dead := dead or faults.faults_in_frame(own, view.combinations, change):
+        swapped = self._calibrates_better(view, values)
+        if how.exclude is None and view.calibrated and not swapped:
+            own = view.fit.rig.scheme
+            if dead := faults.faults_in_frame(own, view.combinations, readings, view.empty):
                 values = np.where(faults.involving(scheme, dead), np.nan, values)
                 view, readings = self._seen(self._usable(values, file))
             for electrode in dead:
@@ -167,7 +175,7 @@ class Frames:
             data = replace(data, sample=Sample(*known, _MARGIN[source]))
         if how.as_given or not view.calibrated:
             return data
-        swapped = clear and view.evenness.looks_swapped(readings, view.empty)
+        swapped = clear and (swapped or view.evenness.looks_swapped(readings, view.empty))
         usual = float(np.clip(3 * view.evenness.left(view.empty)[0], 0.02, 0.15))
         return replace(data, usual_error=usual, suspicions=(_SWAPPED,) * swapped)
 

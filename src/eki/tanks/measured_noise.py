@@ -6,6 +6,7 @@ and what changes in those is error. Its parts are sized by restricted maximum li
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +18,7 @@ from eki.tanks.calibration import Calibration
 from eki.tanks.noise import TankErrors, tank_noise
 from eki.tanks.rig import Rig, Scheme
 from eki.tanks.sensitivity import Patches
-from eki.tanks.sizes import by_size, typical_size
+from eki.tanks.sizes import by_size, leading_basis, typical_size
 
 _FAINT = 0.01  # Of the strongest answer that the tank's contents can give.
 _MOST_COMBINATIONS = 400
@@ -32,17 +33,20 @@ class Combinations:
 
     size: Array
     loud: Array  # Those that the tank's contents change.
-    quiet: Array
+
+    @cached_property
+    def quiet(self) -> Array:
+        """Some of all the others."""
+        total, loud = self.loud.shape
+        shape = total, min(total - loud, _MOST_COMBINATIONS)
+        others = np.random.default_rng(0).standard_normal(shape)
+        return np.asarray(np.linalg.qr(others - self.loud @ (self.loud.T @ others))[0])
 
 
 def combinations_of(rig: Rig, patches: Patches, empty: Array) -> Combinations:
     size = typical_size(empty)
     answers = rig.linear().readings(patches.response).T / size[:, None] / np.sqrt(patches.shares)
-    directions, strength, _ = np.linalg.svd(answers, full_matrices=False)
-    loud = directions[:, : min(np.sum(strength > _FAINT * strength[0]), 3 * len(size) // 4)]
-    count = min(len(size) - loud.shape[1], _MOST_COMBINATIONS)
-    others = np.random.default_rng(0).standard_normal((len(size), count))
-    return Combinations(size, loud, np.linalg.qr(others - loud @ (loud.T @ others))[0])
+    return Combinations(size, leading_basis(answers, _FAINT)[:, : 3 * len(size) // 4])
 
 
 def measured_noise(

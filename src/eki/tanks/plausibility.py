@@ -7,7 +7,7 @@ import numpy as np
 from eki.base import Array
 from eki.tanks.baseline import NO_TANK, Baseline
 from eki.tanks.calibration import Calibration
-from eki.tanks.sizes import by_size, typical_size
+from eki.tanks.sizes import by_size, leading_basis, typical_size
 
 log = logging.getLogger("eki")
 
@@ -67,7 +67,7 @@ class Evenness:
         shared = scheme.by_electrode(fit.rig.currents), scheme.by_pattern(expected)
         rig = np.hstack([part.toarray() for part in (*shared, scheme.by_channel(expected))])
         any_depth = np.hstack([rig, by_size(expected) * expected[:, None]])
-        self._bases = [_basis(own / self._size[:, None]) for own in (any_depth, rig)]
+        self._bases = [leading_basis(own / self._size[:, None], 1e-6) for own in (any_depth, rig)]
 
     def left(self, readings: Array) -> Array:
         """Return the share that is left by a tank of any depth, and by the model's own."""
@@ -81,8 +81,3 @@ class Evenness:
         return bool(
             deep + 1e-3 < _SMOOTHER * other_deep or plane + 1e-3 < min(other_plane / 3, 0.02)
         )
-
-
-def _basis(columns: Array) -> Array:
-    directions, strength, _ = np.linalg.svd(columns, full_matrices=False)
-    return np.asarray(directions[:, strength > 1e-8 * strength[0]])

@@ -22,3 +22,10 @@ def by_size(expected: Array) -> Array:
     place -= place.min()
     weights = np.maximum(1 - np.abs(place[:, None] - np.arange(place.max() + 1)), 0)
     return np.asarray(weights[:, weights.any(axis=0)])
+
+
+def leading_basis(columns: Array, faintest: float) -> Array:
+    """Return the left singular vectors down to this share of the first one's strength."""
+    squares, directions = np.linalg.eigh(columns.T @ columns)  # Far cheaper than a tall SVD.
+    kept = np.flatnonzero(squares > faintest**2 * squares[-1])[::-1]
+    return np.asarray(columns @ (directions[:, kept] / np.sqrt(squares[kept])))

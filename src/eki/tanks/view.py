@@ -14,6 +14,8 @@ from eki.tanks.measured_noise import Combinations, combinations_of, measured_noi
 from eki.tanks.noise import TankErrors, tank_noise
 from eki.tanks.rig import TankModel
 
+_VISIBLE = 4  # A change's whitened sum of squares, over that of the noise.
+
 
 @dataclass(frozen=True, eq=False)
 class View:
@@ -50,7 +52,7 @@ class View:
         known_sd = np.hypot(unsure, self.scatter[self.used])
         if self.baseline.compare == "differences":
             noise = tank_noise(errors, self.fit, values, self.empty, known_sd, self.calibrated)
-            seen = np.sum(noise.whiten(values - self.empty) ** 2) > 10 * noise.size
+            seen = np.sum(noise.whiten(values - self.empty) ** 2) > _VISIBLE * noise.size
             if as_given or not self.calibrated or (seen and self.fit.mesh.dimension == 2):
                 return noise, "assumed"
         arguments = self.combinations, values, self.empty, known_sd, self.baseline.model_error

@@ -29,6 +29,7 @@ def remarks(picture: Picture, width: int) -> list[tuple[str, str]]:
     said = [(f"Doubtful. {doubt}", WARNING) for doubt in picture.doubts[:2]]
     if picture.mirror:
         said.append((picture.mirror["why"], "black"))
+    said.append((picture.advice, "black"))
     if not picture.objects:
         said.append(("No object was found.", "black"))
     return [

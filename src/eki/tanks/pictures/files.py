@@ -70,6 +70,8 @@ def write_tank_files(folder: Path, runs: list[Run]) -> None:
     columns = [field.name for field in fields(TankObject)]
     write_csv(_free(folder / "objects.csv"), [*columns[:-1], "object", "file", columns[-1]], rows)
     _tell(series)
+    if first.advice:
+        log.warning("%s", first.advice)
 
 
 def _free(path: Path) -> Path:

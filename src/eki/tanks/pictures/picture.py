@@ -17,6 +17,7 @@ from eki.tanks.pictures.objects import KINDS, Cells, TankObject
 _CONTRAST = 2.0
 _FAINT = 0.3  # The prior gives each kind a tenth of the votes.
 _OUTLINE, _RIVAL = 0.6, 0.75  # Shares of the highest vote.
+_SPECKLED = 6  # Objects.
 _AMBIGUOUS = "its mirror image fits the readings as well"
 _GHOST = "may be the mirror image of another object"
 
@@ -110,6 +111,15 @@ class Picture:
             for kind, cells, note in self.pieces
             if note != _AMBIGUOUS or self._weight(kind, cells) > self._weight(kind, cells, True)
         ]
+
+    @property
+    def advice(self) -> str:
+        if len(self.objects) < _SPECKLED or self.tank.get("contrast") == "mild":
+            return ""
+        return (
+            "So many small objects may stand for a large one of mild contrast, such as foam or a "
+            "vegetable. Try data.contrast=mild, or parameterisation=smooth."
+        )
 
     @cached_property
     def _mirrored(self) -> Indices:

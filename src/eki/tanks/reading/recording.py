@@ -94,11 +94,6 @@ class Recording:
     def scheme(self) -> Scheme:
         return self.targets.scheme
 
-    @property
-    def grounded(self) -> bool:
-        """Whether readings are voltages against a ground, and not differences."""
-        return not np.allclose(self.scheme.weights.sum(axis=1), 0)
-
 
 def made_real(layout: Layout, stacks: list[Stack], resistance: Array, as_given: bool) -> Recording:
     """Make the targets' and any references' readings real and signed.
