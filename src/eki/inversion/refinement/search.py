@@ -99,7 +99,7 @@ class Search(State):
         """Take the step over which the model is straightest: outputs may be rounded, or noisy."""
         roots = precision_roots(self.best.levels[0], noise)
         ahead, behind = np.split((runs.residuals - self.best.residuals) * roots, 2)
-        failed = runs.failed.reshape(2, -1).any(axis=0)
+        failed = np.logical_or(*np.split(runs.failed, 2))
         with np.errstate(all="ignore"):
             bend = np.linalg.norm(ahead + behind, axis=1) / np.linalg.norm(ahead - behind, axis=1)
         bend[~np.isfinite(bend) | failed | (_NUDGES[0] == _NUDGES)] = np.inf
