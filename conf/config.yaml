@@ -18,6 +18,7 @@ hydra:
     dir: outputs/${oc.select:hydra.runtime.choices.experiment,custom}/${now:%Y-%m-%d_%H-%M-%S}
   sweep:
     dir: outputs/${oc.select:hydra.runtime.choices.experiment,custom}/${now:%Y-%m-%d_%H-%M-%S}
+    subdir: ""  # named after the swept keys
   output_subdir: null
   job:
     chdir: false

@@ -1,3 +1,3 @@
 _target_: eki.DaskExecutor
-address: null  # a running scheduler; without one, a local cluster is started
+address: null  # a running scheduler; else DASK_SCHEDULER_ADDRESS; else a local cluster is started
 timeout: 10  # seconds to wait for the scheduler

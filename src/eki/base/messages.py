@@ -1,11 +1,11 @@
 """How both commands speak: news on standard output, and warnings and errors on standard error."""
 
-import io
 import logging
 import sys
 from collections.abc import Callable
 
 from eki.base import InputError
+from eki.base.streams import outlive_readers
 
 
 class _Printer(logging.Handler):
@@ -18,8 +18,7 @@ class _Printer(logging.Handler):
 
 def run_command(command: Callable[[], int]) -> int:
     """Return the exit status, which is 2 for bad input."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
+    outlive_readers()
     log = logging.getLogger("eki")
     log.handlers[:], log.propagate = [_Printer()], False
     log.setLevel(logging.INFO)

@@ -19,9 +19,11 @@ def main() -> None:
     arguments = parser.parse_args()
 
     from eki.base.messages import run_command
+    from eki.plots.backend import no_backend
 
     try:
-        sys.exit(run_command(lambda: _plot(arguments.folders, arguments.out)))
+        with no_backend():
+            sys.exit(run_command(lambda: _plot(arguments.folders, arguments.out)))
     except KeyboardInterrupt:
         sys.exit(130)
 

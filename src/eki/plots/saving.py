@@ -8,12 +8,11 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-import matplotlib
 from PIL import Image
 
 from eki.base import InputError
 from eki.base.cores import allowed_cores
-from eki.plots.style import RC, Animation, Plate, save_figure
+from eki.plots.style import Animation, Plate, our_style, write_figure
 
 _PLATES_WORTH_A_PROCESS = 6
 _MOST_PROCESSES = 8
@@ -32,13 +31,17 @@ def save_plates(plates: list[Plate | Animation], folder: Path) -> list[int | Inp
 def _save(folder: Path, plate: Plate | Animation) -> int | InputError:
     try:
         if isinstance(plate, Animation):
-            with matplotlib.rc_context(RC):
+            with our_style():
                 plate.write(path := folder / f"{plate.name}.gif")
             with Image.open(path) as image:
                 return image.width
-        return save_figure(plate, [folder / f"{plate.name}.{kind}" for kind in ("png", "pdf")])
+        return write_figure(plate, [folder / f"{plate.name}.{kind}" for kind in ("png", "pdf")])
     except InputError as error:
         return error
+    except Exception as error:  # One figure must not cost the report.
+        if isinstance(error, OSError) and error.errno:
+            raise  # The drive would fail the others too.
+        return InputError(f"it could not be drawn: {error!r}")
 
 
 def _follow() -> None:

@@ -1,7 +1,9 @@
 """What all figures share."""
 
+import logging
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -96,10 +98,27 @@ def noise_line(axes: Axes, level: float, label: str | None = "noise level") -> N
     axes.axhline(level, color="red", linestyle=":", linewidth=1.3, label=label)
 
 
-def save_figure(plate: Plate, paths: list[Path]) -> int:
-    """Return the figure's width on a screen."""
-    with matplotlib.rc_context(RC), warnings.catch_warnings():
+@contextmanager
+def our_style() -> Iterator[None]:
+    """Start from Matplotlib's defaults, so that nothing in a user's matplotlibrc reaches us."""
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(RC)
         warnings.filterwarnings("ignore", "Glyph .* missing")  # A user's name may have any letters.
+        yield
+
+
+def save_figure(plate: Plate, paths: list[Path]) -> None:
+    """Write a picture beside a run's results, which must not be lost for its sake."""
+    try:
+        write_figure(plate, paths)
+    except Exception as error:
+        logging.getLogger("eki").warning("%s could not be drawn: %r", paths[0], error)
+
+
+def write_figure(plate: Plate, paths: list[Path]) -> int:
+    """Return the figure's width on a screen."""
+    with our_style():
         figure = plate.draw()
         for path in paths:
             with replacing(path) as temporary:

@@ -2,13 +2,17 @@
 
 import gc
 import os
-import re
 import sys
 from argparse import Namespace
+from typing import TYPE_CHECKING
 
 import eki
-from eki.base.cores import ONE_BLAS_THREAD
+from eki.base.cores import thread_settings
+from eki.runner.config.flags import make_parser
 from eki.runner.console import interruption
+
+if TYPE_CHECKING:
+    from eki.runner.config.composer import Composer
 
 _HELP = """\
 eki-run: ensemble Kalman inversion with nothing to tune
@@ -44,52 +48,43 @@ Flags:
 def main() -> None:
     interruption.end_on_signals()
     gc.disable()  # Until the problems are built: searching the imports for garbage slows the start.
-    os.environ.update(ONE_BLAS_THREAD | dict(os.environ))
+    os.environ.update(thread_settings())
     from eki.base.messages import run_command
 
-    sys.exit(run_command(lambda: _dispatch(_arguments())))
+    sys.exit(run_command(lambda: _dispatch(make_parser().parse_intermixed_args())))
 
 
-def _arguments() -> Namespace:
-    from hydra._internal.utils import get_args_parser
+def _complete(composer: "Composer", overrides: list[str]) -> None:
+    from hydra._internal import utils
 
-    if "--version" in sys.argv:
-        print(f"eki {eki.__version__}")
-        sys.exit(0)
-    parser = get_args_parser()
-    parser.prog = "eki-run"
-    parser.add_argument("--dry-run", action="store_true", help="Check the settings, and stop")
-    parser.add_argument("--trial", action="store_true", help="Run the model once, and show it")
-    # Intermixed parsing would otherwise format the usage, which loads every Hydra plugin.
-    parser.usage = "eki-run [-m] [--dry-run] [--trial] [--cfg job] [key=value ...]"
-    return parser.parse_intermixed_args(namespace=Namespace(parser=parser))
+    utils.get_args_parser = make_parser  # Hydra parses the line that is being typed.
+    if not os.environ.get("COMP_LINE", "").rpartition(" ")[2].startswith("-"):
+        composer.hydra.shell_completion(composer.config_name, overrides)
 
 
 def _dispatch(arguments: Namespace) -> int:
     from eki.runner.config.composer import Composer
+    from eki.runner.config.hydra_keys import warn_of_idle_keys
     from eki.runner.config.overrides import key_of, parsed, replacing_priors, tidied
-    from eki.runner.config.planning import plan_runs, with_rho
+    from eki.runner.config.planning import job_overrides, plan_runs
     from eki.runner.config.resuming import plan_resume
 
+    if arguments.experimental_rerun:
+        raise eki.InputError("--experimental-rerun is not offered; continue with resume=FOLDER")
     folders = [folder for folder in (arguments.config_path, arguments.config_dir) if folder]
     composer = Composer(folders, arguments.config_name)
     hydra, name = composer.hydra, composer.config_name
     if arguments.shell_completion:
-        # Hydra parses the line again, and would print its usage for a flag that it does not know.
-        line = os.environ["COMP_LINE"] = re.sub(
-            " --(dry-run|trial)(?= )", "", os.environ.get("COMP_LINE", "")
-        )
-        if not line.rpartition(" ")[2].startswith("-"):
-            hydra.shell_completion(name, arguments.overrides)
+        _complete(composer, arguments.overrides)
         return 0
     if arguments.hydra_help:
-        hydra.hydra_help(name, arguments.parser, arguments)
+        hydra.hydra_help(name, make_parser(), arguments)
         return 0
     overrides = [tidied(override, arguments.multirun) for override in arguments.overrides]
     if arguments.cfg or arguments.info:
         for sweep in (o for o in overrides if parsed(o).is_sweep_override()):
             raise eki.InputError(f"{sweep} is a sweep, but --cfg and --info show one job")
-        overrides = replacing_priors(with_rho(composer, overrides)[0])
+        overrides = replacing_priors(job_overrides(composer, overrides)[0])
         with composer.plain_errors():
             if arguments.cfg:
                 hydra.show_cfg(name, overrides, arguments.cfg, arguments.package, arguments.resolve)
@@ -112,6 +107,7 @@ def _dispatch(arguments: Namespace) -> int:
         if resuming
         else plan_runs(composer, overrides, arguments.multirun)
     )
+    warn_of_idle_keys(plan.hydra)
     if arguments.trial:
         from eki.runner.config.set_ups import build_set_ups
         from eki.runner.trial import trial

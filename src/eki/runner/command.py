@@ -124,5 +124,5 @@ def _run(
     except InputError:  # The model's first answers have shown that the set-up is wrong.
         scheduler.close()
         for set_up in set_ups:
-            folders.remove_if_unused(set_up.job.folder, existing)
+            folders.remove_if_unused(set_up.job, existing)
         raise

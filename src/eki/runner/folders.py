@@ -1,6 +1,5 @@
 """Claiming output folders: what is left to do in them, and who may write there."""
 
-import errno
 import logging
 import os
 import shutil
@@ -11,21 +10,20 @@ from itertools import count
 from math import inf
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from eki.base import InputError, listing
-from eki.files.writing import TEMPORARY_NAMES
+from eki.files.writing import TEMPORARY_NAMES, write_text
 from eki.results.identity import differences
 from eki.results.layout import partial_folder
 from eki.results.reader import Run
 from eki.results.search import FAILED_MEMBERS, find_runs
+from eki.runner.config.hydra_keys import records
 from eki.runner.config.job import SETTINGS_FILE, Job, require_same, stored_folders
 from eki.runner.config.set_ups import SetUp
+from eki.runner.locks import LOCK, locked
 from eki.runner.resources import nearest_existing
 
 log = logging.getLogger("eki")
 
-_LOCK = ".lock"
 _OUR_NAMES = (
     "seed-*",
     "summary.csv",
@@ -133,8 +131,6 @@ def unused_root(root: Path) -> Path:
 def _writable(folder: Path) -> Iterator[None]:
     try:
         yield
-    except Timeout:
-        raise InputError(f"another process is writing to {folder}") from None
     except OSError as error:
         raise InputError(
             f"the output folder {folder} cannot be written: {error.strerror}"
@@ -143,13 +139,13 @@ def _writable(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def claimed(set_ups: list[SetUp]) -> Iterator[None]:
-    """Lock the folders and store their settings. The system frees a dead process's locks."""
+    """Lock the folders and store their settings."""
     jobs = {set_up.job.folder: set_up.job for set_up in set_ups}
     with ExitStack() as locks:
         for folder in jobs:
             with _writable(folder):
                 folder.mkdir(parents=True, exist_ok=True)
-                _lock(folder, locks)
+                locks.enter_context(locked(folder))
         for job in jobs.values():
             with _writable(job.folder):
                 if (job.folder / SETTINGS_FILE).exists():
@@ -158,18 +154,18 @@ def claimed(set_ups: list[SetUp]) -> Iterator[None]:
                     seeds = max(len(job.seeds), len(stored.seeds))
                     job = replace(job, config=job.config | {"seeds": seeds})
                 job.save()
+                _record(job)
         for set_up in set_ups:
             _sweep_up(set_up.job.folder / set_up.part)
         yield
 
 
-def _lock(folder: Path, locks: ExitStack) -> None:
-    try:
-        locks.enter_context(FileLock(folder / _LOCK, timeout=0))
-    except (NotImplementedError, OSError) as error:
-        if isinstance(error, OSError) and error.errno != errno.ENOLCK:
-            raise
-        log.warning("%s is on a drive without locks, so start no second command on it.", folder)
+def _record(job: Job) -> None:
+    """Nothing is overwritten, so these describe the first command that asked for them."""
+    for path, text in records(job).items():
+        if not path.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_text(path, text)
 
 
 def _sweep_up(folder: Path) -> None:
@@ -181,17 +177,23 @@ def _sweep_up(folder: Path) -> None:
         shutil.rmtree(partial_folder(path), ignore_errors=True)
 
 
-def remove_if_unused(folder: Path, up_to: Path) -> None:
+def remove_if_unused(job: Job, up_to: Path) -> None:
     """Leave nothing of a run that was refused before it had any result."""
+    folder = job.folder
     if any(folder.glob("seed-*")) or any(folder.glob("*/seed-*.*")):
         return
     for kept in folder.glob(f"{FAILED_MEMBERS}/seed-*"):
         shutil.rmtree(kept, ignore_errors=True)
     with suppress(OSError):
         (folder / FAILED_MEMBERS).rmdir()
+    for path, text in records(job).items():
+        with suppress(OSError, UnicodeError):
+            if path.read_text(encoding="utf-8") == text:
+                path.unlink()
+                path.parent.rmdir()
     (folder / SETTINGS_FILE).unlink(missing_ok=True)
     with suppress(OSError):  # Windows keeps a lock's file while it is held.
-        (folder / _LOCK).unlink(missing_ok=True)
+        (folder / LOCK).unlink(missing_ok=True)
         for empty in (folder.absolute(), *folder.absolute().parents):
             if empty == up_to.absolute():
                 break

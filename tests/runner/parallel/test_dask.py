@@ -1,5 +1,6 @@
 """Members on a real Dask cluster."""
 
+import os
 import socket
 import subprocess
 
@@ -87,3 +88,22 @@ def test_dask_starts_its_own_cluster_and_a_crash_costs_one_member(here):
     wait_until(lambda: not survivors(process), seconds=10)
     assert eki.load("out")[0].failures(0)
     assert_same_bits(here / "local", here / "out")
+
+
+@pytest.mark.parametrize("asked", [None, pytest.param("3", marks=pytest.mark.slow)])
+def test_dasks_own_address_is_joined_and_members_get_our_threads(here, cluster, asked):
+    LINEAR.write(
+        f"print(os.getppid(), os.environ['OMP_NUM_THREADS'], file=open('{here}/seen', 'a'))", J=6
+    )
+    address, workers = cluster
+    own = {key: value for key, value in os.environ.items() if key != "OMP_NUM_THREADS"}
+    own |= {"DASK_SCHEDULER_ADDRESS": address} | ({"OMP_NUM_THREADS": asked} if asked else {})
+    short = ["+experiment=mine", "max_iterations=1", "refine=false", "workers=1"]
+    for executor in ["executor=local"], ["executor=dask", "executor.timeout=60"]:
+        (here / "seen").write_text("")
+        eki_run(*short, *executor, env=own)
+        parents, threads = zip(
+            *map(str.split, (here / "seen").read_text().splitlines()), strict=True
+        )
+        assert set(threads) == {asked or "1"}
+    assert set(map(int, parents)) <= {worker.pid for worker in workers}

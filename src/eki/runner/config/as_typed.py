@@ -1,35 +1,15 @@
 """Keeping text that YAML, or Hydra's grammar, would turn into a different number."""
 
-import io
 import re
 from collections.abc import Iterator
-from dataclasses import replace
-from pathlib import Path
 
 import yaml
-from hydra._internal.core_plugins.file_config_source import FileConfigSource
-from hydra.plugins.config_source import ConfigResult
-from omegaconf import OmegaConf
 
 # YAML 1.1 reads 010 in base 8, and 1:30 in base 60.
 _OTHER_BASE = re.compile(r"[-+]?(0+[1-7][0-7]+|[1-9][0-9]*(:[0-5]?[0-9])+|\d+(:\d+)+\.\d*)")
 _PLAIN_NUMBER = re.compile(r"0|-?[1-9][0-9]*|-?(0|[1-9][0-9]*)\.[0-9]+")
 _ITEM = re.compile(r"""'(?:\\.|[^'])*'|"(?:\\.|[^"])*"|\$\{[^}]*\}|[^\[\],\s][^\[\],]*""")
 _NOT_TEXT = re.compile(r"[-+]?([0-9_.]+(e[-+]?[0-9_]+)?|inf|nan)|true|false|null", re.IGNORECASE)
-
-
-class UsersFolder(FileConfigSource):
-    """A folder of configs in which a command's arguments are text, as in a shell."""
-
-    @staticmethod
-    def scheme() -> str:
-        return "user"
-
-    def load_config(self, config_path: str) -> ConfigResult:
-        result = super().load_config(config_path)
-        text = Path(self.path, self._normalize_file_name(config_path)).read_text(encoding="utf-8")
-        kept = with_quotes(text)
-        return result if kept == text else replace(result, config=OmegaConf.load(io.StringIO(kept)))
 
 
 def with_quotes(text: str) -> str:

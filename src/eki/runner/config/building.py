@@ -3,6 +3,7 @@
 import inspect
 import pkgutil
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
@@ -12,6 +13,8 @@ from eki.files.digests import file_digest
 from eki.results.identity import CONTENTS
 from eki.runner.config.built_in import unknown_key
 
+# As for Hydra's instantiate. Targets always get plain lists and mappings, whatever _convert_ says.
+_DIRECTIONS = ("_target_", "_args_", "_partial_", "_recursive_", "_convert_")
 _WORDS = {
     int: "a whole number",
     float: "a number",
@@ -38,14 +41,22 @@ class Builder:
             return [self.build(f"{key}[{i}]", item, **context) for i, item in enumerate(node)]
         if not isinstance(node, dict):
             return node
-        given = {
-            k: self.build(f"{key}.{k}", v, **context) for k, v in node.items() if k != "_target_"
-        }
         if "_target_" not in node:
-            return given
+            return {k: self.build(f"{key}.{k}", v, **context) for k, v in node.items()}
+        given = {k: v for k, v in node.items() if k not in _DIRECTIONS}
+        if node.get("_recursive_", True):
+            given = self.build(key, given, **context)
         target = _locate(key, node["_target_"])
-        parameters = inspect.signature(target).parameters
         hints = _hints(target)
+        positional = self.build(f"{key}._args_", node.get("_args_", []), **context)
+        require(isinstance(positional, list), f"{key}._args_", positional, "a list")
+        target = partial(target, *positional)
+        try:
+            parameters = inspect.signature(target).parameters
+        except ValueError as error:
+            raise InputError(
+                f"{key}: {node['_target_']} cannot take its arguments: {error}"
+            ) from None
         open_ended = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
         for name, value in given.items():
             if name not in parameters and not open_ended:
@@ -53,6 +64,8 @@ class Builder:
                 raise InputError(unknown_key(f"{key}.{name}", choices))
             given[name] = self._typed(f"{key}.{name}", value, hints.get(name, Any))
         given = {name: value for name, value in context.items() if name in parameters} | given
+        if node.get("_partial_"):
+            return partial(target, **given)
         for name, p in parameters.items():
             if p.default is p.empty and p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL):
                 require(name in given, f"{key}.{name}", None, f"given for {node['_target_']}")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +20,13 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from eki.base import InputError
-from eki.runner.config.as_typed import UsersFolder
-from eki.runner.config.built_in import BUILT_IN, EXAMPLES
+from eki.files.text import read_text
+from eki.runner.config.built_in import BUILT_IN
 from eki.runner.config.explanations import explain
+from eki.runner.config.interpolation import register_resolvers, resolved_keys
 from eki.runner.config.overrides import key_of, replacing_priors
 from eki.runner.config.schema import GROUPS, Schema, flatten
+from eki.runner.config.users_folder import UsersFolder, misnamed
 
 
 class Composer:
@@ -32,7 +35,6 @@ class Composer:
     def __init__(self, config_dirs: Sequence[str] = (), config_name: str | None = None) -> None:
         version.setbase("1.3")
         ConfigStore.instance().store(name="eki_schema", node=Schema)
-        OmegaConf.register_new_resolver("example", lambda name: str(EXAMPLES / name), replace=True)
         for folder in config_dirs:
             if not Path(folder).is_dir():
                 raise InputError(f"the config folder {folder} does not exist")
@@ -46,13 +48,14 @@ class Composer:
             search.prepend("user", f"{UsersFolder.scheme()}://{path}")
         GlobalHydra.instance().clear()
         self.hydra = Hydra.create_main_hydra2(task_name="eki-run", config_search_path=search)
-        self.config_name = config_name or "config"
+        register_resolvers(lambda: self.compose([]))
+        self.config_name = (config_name or "config").removesuffix(".yaml")
         self._composed: dict[tuple[object, ...], DictConfig] = {}
         for path in filter(Path.exists, (folder / f"{self.config_name}.yaml" for folder in own)):
             if OmegaConf.get_type(self.compose([])) is not Schema:
                 raise InputError(
                     f"{path} takes the place of eki's own config.yaml, but its defaults do not "
-                    "start with eki_schema; rename it"
+                    "start with eki_schema; rename it. To continue a run, use resume=FOLDER"
                 )
 
     def options(self, group: str) -> list[str]:
@@ -61,31 +64,48 @@ class Composer:
     def description(self, experiment: str) -> str:
         """Return the first comment of an experiment's file."""
         paths = (folder / "experiment" / f"{experiment}.yaml" for folder in self._folders)
-        text = next((path.read_text("utf-8", "replace") for path in paths if path.is_file()), "")
+        try:
+            text = next((read_text(path) for path in paths if path.is_file()), "")
+        except InputError as error:
+            return str(error)
         return next(iter(re.findall(r"^# *([^@ ].*)", text, re.MULTILINE)), "")
+
+    def misnamed(self, config: str) -> str:
+        """Say why a user's file for this config, such as ``experiment/mine``, is not read."""
+        name = re.sub(r"\.ya?ml$", "", config)
+        return next(filter(None, (misnamed(f / f"{name}.yaml") for f in self._folders[:-1])), "")
 
     def compose(self, overrides: Sequence[str], mode: RunMode = RunMode.RUN) -> DictConfig:
         """Composing takes a tenth of a second, so equal calls share their result."""
         if (key := (mode, *overrides)) not in self._composed:
             with self.plain_errors(overrides):
                 prepared = replacing_priors(overrides)
-                self._composed[key] = self.hydra.compose_config(self.config_name, prepared, mode)
+                try:
+                    config = self.hydra.compose_config(self.config_name, prepared, mode)
+                except KeyError as error:
+                    if isinstance(error, OmegaConfBaseException):
+                        raise
+                    raise InputError(
+                        f"hydra.job.env_copy names {error}, which is not set"
+                    ) from None
+                self._composed[key] = config
         return self._composed[key]
 
-    def resolved(self, config: DictConfig) -> dict[str, Any]:
+    def resolved(self, config: DictConfig, only: Sequence[str] = ()) -> dict[str, Any]:
         with self.plain_errors():
-            job = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
-            plain: Any = OmegaConf.to_container(job, resolve=True, throw_on_missing=True)
-        return dict(plain)
+            return resolved_keys(config, only)
 
     @contextmanager
     def plain_errors(self, overrides: Sequence[str] = ()) -> Iterator[None]:
         try:
             yield
         except (HydraException, OmegaConfBaseException, yaml.YAMLError, UnicodeError) as error:
-            raise InputError(explain(error, self.options, lambda: self._keys(overrides))) from None
+            keys = partial(self._keys, overrides)
+            raise InputError(explain(error, self.options, keys, self.misnamed)) from None
         except ValueError as error:  # Hydra raises these for a malformed defaults list.
-            raise InputError(str(error)) from None
+            null = "must be a string or a list. Got NoneType" in str(error)
+            text = "a group cannot be null; name one of its options" if null else str(error)
+            raise InputError(text) from None
 
     def _keys(self, overrides: Sequence[str]) -> set[str]:
         known = {*GROUPS, "experiment", *vars(Schema())}
@@ -93,6 +113,6 @@ class Composer:
             choices = [o for o in overrides if key_of(o) in (*GROUPS, "experiment")]
             config: Any = self.hydra.compose_config(self.config_name, choices, RunMode.RUN)
             known |= {k for k in flatten(OmegaConf.to_container(config)) if "hydra" not in k}  # type: ignore[arg-type]
-        except (HydraException, OmegaConfBaseException):
+        except (HydraException, OmegaConfBaseException, ValueError):
             pass  # The bad key is in one of those files.
         return known

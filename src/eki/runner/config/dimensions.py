@@ -15,7 +15,10 @@ def priors_for_dimension(composer: Composer, config: DictConfig) -> list[str]:
     group, _, name = str(config.hydra.runtime.choices.get("priors")).rpartition("/")
     if f"{name}_3d" not in composer.options(f"priors/{group}"):
         return []
-    return [f"priors={group}/{name}_3d"] * _is_solid(composer.resolved(config)["forward"])
+    with suppress(InputError):  # --cfg shows a config that still lacks values.
+        forward = composer.resolved(config, ["forward"]).get("forward")
+        return [f"priors={group}/{name}_3d"] * _is_solid(forward)
+    return []
 
 
 def _is_solid(forward: Any) -> bool:

@@ -25,6 +25,7 @@ class Job:
     base: Path  # Where the config's relative paths start.
     contents: dict[str, str] = field(default_factory=dict)  # Digests of the files that it names.
     overrides: tuple[str, ...] = ()  # What it was composed from, unless it was stored.
+    hydra: Config | None = None  # Hydra's own keys, if they are to be written beside it.
 
     @property
     def seeds(self) -> range:

@@ -1,5 +1,6 @@
 """Making what people type acceptable to Hydra's override grammar."""
 
+import re
 from collections.abc import Iterable
 from os.path import exists
 from typing import Any
@@ -10,8 +11,11 @@ from hydra.errors import HydraException
 
 from eki.base import InputError
 from eki.runner.config.as_typed import quoted_arguments
+from eki.runner.config.users_folder import UsersFolder
 
-_ALWAYS_PATHS = ("resume", "hydra.run.dir", "hydra.sweep.dir")
+_ALWAYS_PATHS = ("resume", "hydra.run.dir", "hydra.sweep.dir", "hydra.sweep.subdir")
+_KEY = re.compile(r"(~|\+{0,2})[\w$][\w$./@-]*", re.ASCII)
+_FUNCTION = re.compile(r"(range|glob|choice|interval|sort|shuffle|tag|int|float)\(.*\)$")
 
 
 def key_of(override: str) -> str:
@@ -29,25 +33,35 @@ def quote(text: str) -> str:
 def tidied(override: str, multirun: bool) -> str:
     """Quote a path that the grammar would reject or split, and add a + that experiment needs."""
     key, equals, value = override.partition("=")
-    if not equals and not key.startswith("~"):
+    if not key_of(key) or not (equals or key.startswith("~")):
         raise InputError(f"{override!r} is not of the form key=value; try eki-run --help")
     if key == "experiment":
         key, override = "+experiment", f"+{override}"
     if equals and f"{key_of(key)}.".startswith("forward.command."):
         value = quoted_arguments(value)
         override = f"{key}={value}"
-    if key_of(key) in _ALWAYS_PATHS and not value.startswith(("'", '"')):
+    if key == "hydra.searchpath":  # Its folders are read as ./conf is.
+        override = override.replace("file://", f"{UsersFolder.scheme()}://")
+    if equals and key_of(key) in _ALWAYS_PATHS and not value.startswith(("'", '"')):
         return f"{key}={quote(value)}"
     try:
         if not parsed(override).is_sweep_override() or not exists(value):  # noqa: PTH110
             return override
     except HydraException as error:
+        if not _KEY.fullmatch(key) or not equals:
+            raise InputError(
+                f"{override!r} does not start with a key; try eki-run --help"
+            ) from None
+        if _FUNCTION.match(value) and not exists(value):  # noqa: PTH110
+            raise InputError(f"{override} cannot be parsed: {str(error).splitlines()[0]}") from None
         if value.startswith(("[", "{", "'", '"')) and value.endswith(("]", "}", "'", '"')):
             raise InputError(
                 f"{override} cannot be parsed ({str(error).splitlines()[0]}); "
                 "put quotes round any item with unusual characters"
             ) from None
-    parts = value.split(",") if multirun and not exists(value) else [value]  # noqa: PTH110
+    # A comma inside an interpolation gives its default.
+    several = multirun and not exists(value)  # noqa: PTH110
+    parts = re.split(r",(?![^{]*\})", value) if several else [value]
     return f"{key}={','.join(map(quote, parts))}"
 
 

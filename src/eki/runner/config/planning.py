@@ -2,22 +2,29 @@
 
 import logging
 from dataclasses import dataclass, replace
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
 
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override, ValueType
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from eki.base import InputError, listing
+from eki.results.identity import setting_key
 from eki.runner.config.composer import Composer
 from eki.runner.config.dimensions import priors_for_dimension
+from eki.runner.config.hydra_keys import describe_job, to_record
 from eki.runner.config.job import Job
-from eki.runner.config.naming import distinct, named, output_root
+from eki.runner.config.naming import asked_subfolder, distinct, named, output_root
 from eki.runner.config.overrides import key_of, parsed
 from eki.runner.config.schema import GROUPS, check_ranges
 
 log = logging.getLogger("eki")
+
+_MOST_JOBS = 100_000
 
 
 @dataclass(frozen=True)
@@ -29,24 +36,57 @@ class Plan:
 
 
 def plan_runs(composer: Composer, overrides: list[str], multirun: bool) -> Plan:
-    sweeps = multirun or any(parsed(override).is_sweep_override() for override in overrides)
+    sweeps = [override for override in overrides if parsed(override).is_sweep_override()]
+    for override in filter(is_shared, sweeps if multirun else ()):
+        raise InputError(f"{override} is a sweep, but all jobs share Hydra's own keys")
     # Other keys may exist only in some of a sweep's jobs.
-    shared = [o for o in overrides if is_shared(o)] if sweeps else with_rho(composer, overrides)[0]
-    whole = composer.compose(shared)
+    shared = [o for o in overrides if is_shared(o)]
+    whole = composer.compose(shared) if multirun or sweeps else with_rho(composer, overrides)[1]
     multirun = multirun or whole.hydra.mode == RunMode.MULTIRUN
     if not multirun:
-        jobs = [_make_job(composer, overrides)]
+        job, first = _make_job(composer, overrides)
+        jobs = [job]
     else:
         if "BasicSweeper" not in whole.hydra.sweeper._target_:
             raise InputError("hydra/sweeper must be basic: every job is checked before any starts")
         overrides = [f"{k}={v}" for k, v in (whole.hydra.sweeper.params or {}).items()] + overrides
-        swept = [key_of(override) for override in overrides if parsed(override).is_sweep_override()]
-        with composer.plain_errors():
-            (batch,) = BasicSweeper.split_arguments([parsed(o) for o in overrides], None)
-        jobs = distinct([named(_make_job(composer, own), own, swept) for own in batch])
+        jobs, first = _sweep(composer, overrides)
     _warn_of_ignored_rho(jobs, overrides)
-    root, is_new = output_root(composer, whole, jobs, multirun)
+    _warn_of_shared_seeds(jobs)
+    describe_job(whole, overrides, 0)
+    root, is_new = output_root(composer, whole, first, jobs, multirun)
     return Plan([replace(job, folder=root / job.folder) for job in jobs], root, whole, is_new)
+
+
+def _sweep(composer: Composer, overrides: list[str]) -> tuple[list[Job], DictConfig]:
+    """Return the jobs, and the first one's config."""
+    with composer.plain_errors():
+        # With the loader, glob can list a group's options.
+        typed = OverridesParser.create(composer.hydra.config_loader).parse_overrides(overrides)
+        swept = [override for override in typed if override.is_sweep_override()]
+        for override in swept:
+            _check_sweep(override)
+        (batch,) = BasicSweeper.split_arguments(typed, None)
+    keys, jobs, configs = [key_of(override.input_line) for override in swept], [], []
+    for number, own in enumerate(batch):
+        job, config = _make_job(composer, own, number)
+        folder = asked_subfolder(composer, config)
+        jobs.append(replace(job, folder=folder) if folder else named(job, own, keys))
+        configs.append(config)
+    return distinct(jobs, may_rename=folder is None), configs[0]
+
+
+def _check_sweep(override: Override) -> None:
+    if not override.is_discrete_sweep():
+        raise InputError(f"{override.input_line} is continuous; list its values, or use range")
+    count = sum(1 for _ in islice(override.sweep_string_iterator(), _MOST_JOBS + 1))
+    if count > _MOST_JOBS:
+        raise InputError(f"{override.input_line} has more than {_MOST_JOBS:,} values")
+    if not count:
+        hint = "range(start,stop,step) ends before stop"
+        if override.value_type == ValueType.GLOB_CHOICE_SWEEP:
+            hint = "glob matches the names of a group's options"
+        raise InputError(f"{override.input_line} has no values to sweep over: {hint}")
 
 
 def is_shared(override: str) -> bool:
@@ -61,26 +101,42 @@ def with_rho(composer: Composer, overrides: list[str]) -> tuple[list[str], DictC
     own = [o for o in overrides if key_of(o).startswith("regulariser.")]
     overrides = [o for o in overrides if o not in own]
     config = composer.compose(overrides)
-    wanted = config.rho is not None or "regulariser.rho" in map(key_of, own)
+    with composer.plain_errors():
+        rho, rule = config.get("rho"), config.get("regulariser") or {}
+    wanted = rho is not None or "regulariser.rho" in map(key_of, own)
     named = "regulariser" in map(key_of, overrides)
-    if wanted and not named and config.hydra.runtime.choices.regulariser == "dmc":
+    if wanted and not named and config.hydra.runtime.choices.get("regulariser") == "dmc":
         overrides.append("regulariser=lm")
         config = composer.compose(overrides)
-    if config.rho is not None and "rho" in config.regulariser:
-        own.insert(0, f"regulariser.rho={config.rho}")
+        rule = config.regulariser
+    if rho is not None and isinstance(rule, DictConfig) and "rho" in rule:
+        own.insert(0, f"regulariser.rho={rho}")
     return overrides + own, composer.compose(overrides + own) if own else config
 
 
-def _make_job(composer: Composer, overrides: list[str]) -> Job:
-    overrides, composed = with_rho(composer, overrides)
+def job_overrides(
+    composer: Composer, typed: list[str], number: int = 0
+) -> tuple[list[str], DictConfig]:
+    """Add what the typed overrides imply, and compose them."""
+    overrides, composed = with_rho(composer, typed)
+    describe_job(composed, typed, number)
     if variant := priors_for_dimension(composer, composed):
         overrides, composed = overrides + variant, composer.compose(overrides + variant)
+        describe_job(composed, typed, number)
+    return overrides, composed
+
+
+def _make_job(composer: Composer, typed: list[str], number: int = 0) -> tuple[Job, DictConfig]:
+    overrides, composed = job_overrides(composer, typed, number)
     choices = composed.hydra.runtime.choices
     names = {
         group: choices.get(group) or "custom" for group in ("experiment", "regulariser", "update")
     }
-    config = settled(composer.resolved(composed))
-    return Job(config, names, Path(), Path.cwd(), overrides=tuple(overrides))
+    for group in ("experiment", *GROUPS):
+        if unread := composer.misnamed(f"{group}/{choices.get(group)}"):
+            log.warning("%s. eki's own file of that name is used.", unread)
+    config, hydra = settled(composer.resolved(composed)), to_record(composed)
+    return Job(config, names, Path(), Path.cwd(), {}, tuple(overrides), hydra), composed
 
 
 def settled(config: dict[str, Any]) -> dict[str, Any]:
@@ -90,6 +146,13 @@ def settled(config: dict[str, Any]) -> dict[str, Any]:
         if not isinstance(config[group], dict) or "_target_" not in config[group]:
             raise InputError(f"{group} is {config[group]!r}, but must be a mapping with a _target_")
     return config | {"rho": config["regulariser"].get("rho"), "resume": None}
+
+
+def _warn_of_shared_seeds(jobs: list[Job]) -> None:
+    """Hydra's users sweep over ``seed``, where each of our jobs has many."""
+    starts = sorted((setting_key(job.settings), job.seeds.start, job.seeds.stop) for job in jobs)
+    if any(one[0] == other[0] and other[1] < one[2] for one, other in pairwise(starts)):
+        log.warning("Jobs repeat each other's seeds: seed is only a job's first. Add seeds=1.")
 
 
 def _warn_of_ignored_rho(jobs: list[Job], overrides: list[str]) -> None:

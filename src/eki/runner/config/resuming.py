@@ -8,6 +8,7 @@ from omegaconf import OmegaConf
 
 from eki.base import InputError, suggestion
 from eki.runner.config.composer import Composer
+from eki.runner.config.hydra_keys import literal, to_record
 from eki.runner.config.job import SETTINGS_FILE, Job, require_same, stored_folders
 from eki.runner.config.overrides import key_of, parsed
 from eki.runner.config.planning import Plan, settled
@@ -16,18 +17,20 @@ from eki.runner.config.schema import GROUPS, Schema, flatten
 
 def plan_resume(composer: Composer, overrides: list[str]) -> Plan:
     for override in overrides:
-        if parsed(override).is_sweep_override() or key_of(override).endswith(".dir"):
+        moves = key_of(override).endswith((".dir", ".subdir"))
+        if parsed(override).is_sweep_override() or moves:
             raise InputError(f"{override} cannot go with resume, which continues a folder in place")
-    named = [parsed(o).value() for o in overrides if key_of(o) == "resume"]
-    root = Path(named[-1]).expanduser()
+    for_hydra = [o for o in overrides if key_of(o).startswith("hydra")]
+    whole = composer.compose([*for_hydra, *(o for o in overrides if key_of(o) == "resume")])
+    with composer.plain_errors():
+        root = Path(whole.resume).expanduser()
     if not root.is_dir():
         raise InputError(f"resume is {str(root)!r}, but there is no such folder")
     if not (folders := stored_folders(root)):
         raise InputError(f"resume is {str(root)!r}, but no run's {SETTINGS_FILE} is in or under it")
-    for_hydra = [o for o in overrides if key_of(o).startswith("hydra")]
     changes = [o for o in overrides if o not in for_hydra and key_of(o) != "resume"]
     jobs = [_changed(composer, Job.stored(folder), changes) for folder in folders]
-    return Plan(jobs, root, composer.compose(for_hydra))
+    return Plan([replace(job, hydra=to_record(whole)) for job in jobs], root, whole)
 
 
 def _changed(composer: Composer, stored: Job, overrides: list[str]) -> Job:
@@ -43,7 +46,7 @@ def _changed(composer: Composer, stored: Job, overrides: list[str]) -> Job:
         else:
             values[key] = value
     with composer.plain_errors():
-        config: Any = OmegaConf.merge(Schema, _literal(base))
+        config: Any = OmegaConf.merge(Schema, literal(base))
         known = flatten(OmegaConf.to_container(config))  # type: ignore[arg-type]
         for key, value in values.items():
             if not any(f"{name}.".startswith(f"{key}.") for name in known):
@@ -56,12 +59,3 @@ def _changed(composer: Composer, stored: Job, overrides: list[str]) -> Job:
         stored.settings, replace(stored, config=resolved, names=names).settings, stored.folder
     )
     return replace(stored, config=settled(resolved))
-
-
-def _literal(value: Any) -> Any:
-    """Stored text has been resolved once already, so ${...} in it is not an interpolation."""
-    if isinstance(value, dict):
-        return {key: _literal(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_literal(item) for item in value]
-    return value.replace("${", r"\${") if isinstance(value, str) else value

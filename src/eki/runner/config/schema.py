@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from eki.base import require, require_count, require_fraction
+from eki.base import InputError, require, require_count, require_fraction
 
 Config = dict[str, Any]
 """A job's resolved keys, as they come from YAML."""
@@ -61,6 +61,10 @@ class Schema:
 
 
 def check_ranges(config: Config) -> None:
+    lost = [key for key in vars(Schema()) if key not in config]
+    lost = lost or [f"store.{key}" for key in vars(Store()) if key not in config["store"]]
+    if lost:
+        raise InputError(f"{lost[0]} has been deleted, but every run needs it; give it a value")
     require_count("J", config["J"], least=2, most=MOST_MEMBERS)
     require_count("seeds", config["seeds"], most=1_000_000)
     require_count("seed", config["seed"], least=0, most=2**62)

@@ -13,6 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from eki.base import Array, counted, duration_text
+from eki.plots.backend import no_backend
 from eki.plots.kinds import report_of
 from eki.results.diagnostics import diagnose_all, verdicts
 from eki.results.reader import Run
@@ -81,7 +82,14 @@ def _up_to_date(folder: Path, runs: list[Run]) -> bool:
 
 def _write_files(folder: Path, runs: list[Run]) -> None:
     write_details(folder, runs)
-    report_of(runs[0]).write_files(folder, runs)
+    try:
+        with no_backend():
+            report_of(runs[0]).write_files(folder, runs)
+    except OSError:
+        raise  # Without a summary, resuming writes them all again.
+    except Exception as error:
+        again = "To try again, delete its summary.csv and resume."
+        log.warning("The pictures of %s could not be made: %r. %s", folder, error, again)
     write_summary(folder, runs)
 
 

@@ -5,6 +5,7 @@ costs its own member, and not the Dask worker.
 """
 
 import logging
+import os
 import pickle
 import threading
 import uuid
@@ -14,6 +15,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from eki.base import InputError, require_positive
+from eki.base.cores import thread_settings
 from eki.runner.parallel.protocol import Answer, Executor, Task, WorkerLost
 from eki.runner.parallel.worker import Worker, pack
 
@@ -23,14 +25,22 @@ _WATCH_SECONDS = 5
 
 
 class DaskExecutor(Executor):
-    """Joins the scheduler at ``address``, or starts a cluster of ``workers`` on this machine."""
+    """Joins the scheduler at ``address``, or else the one in Dask's own settings.
+
+    With neither, it starts a cluster of ``workers`` on this machine.
+    """
 
     def __init__(self, *, workers: int, address: str | None = None, timeout: float = 10) -> None:
         if find_spec("distributed") is None:
             raise InputError("executor=dask needs the dask extra: pip install distributed")
         require_positive(timeout=timeout)
+        import dask.config
         import distributed
 
+        source = "executor.address" if address else "Dask's setting DASK_SCHEDULER_ADDRESS"
+        address = address or dask.config.get("scheduler-address", None) or None
+        # A sum's bits depend on its threads, so members get our settings and not the cluster's.
+        self._threads = thread_settings()
         self._owner = uuid.uuid4().hex
         self._running: set[Any] = set()
         self._closed = threading.Event()
@@ -48,9 +58,13 @@ class DaskExecutor(Executor):
             else:
                 self._client = distributed.Client(address, timeout=timeout, set_as_default=False)
         except (OSError, ValueError) as error:
+            if address is None:
+                raise InputError(f"Dask cannot start a cluster on this machine: {error}") from None
             raise InputError(
-                f"executor.address is {address!r}, but no Dask scheduler answers there: {error}"
+                f"{source} is {address!r}, but no Dask scheduler answers there: {error}"
             ) from None
+        finally:
+            os.environ.update(self._threads)  # Dask overwrites them when it starts workers.
         if address is not None:
             threading.Thread(target=self._watch_workers, args=(address,), daemon=True).start()
 
@@ -78,7 +92,7 @@ class DaskExecutor(Executor):
         shared = self._client.submit(bytes, pack(function))
         waiting = {
             self._client.submit(
-                _call, self._owner, shared, pickle.dumps(task), deadline, pure=False
+                _call, self._owner, self._threads, shared, pickle.dumps(task), deadline, pure=False
             ): i
             for i, task in enumerate(tasks)
         }
@@ -110,7 +124,9 @@ _workers: dict[tuple[str, int], tuple[Worker, threading.Timer]] = {}
 _dismissed: set[str] = set()
 
 
-def _call(owner: str, function: bytes, task: bytes, deadline: float | None) -> Any:
+def _call(
+    owner: str, threads: dict[str, str], function: bytes, task: bytes, deadline: float | None
+) -> Any:
     key = owner, threading.get_ident()
     with _lock:
         if owner in _dismissed:
@@ -119,7 +135,7 @@ def _call(owner: str, function: bytes, task: bytes, deadline: float | None) -> A
         if timer is not None:
             timer.cancel()
         if worker is None or not worker.alive:
-            worker = Worker()
+            worker = Worker(threads)
         timer = threading.Timer(_IDLE_SECONDS, lambda: _retire(key, only_if_idle=True))
         timer.daemon = True
         _workers[key] = worker, timer

@@ -22,6 +22,7 @@ from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig
 
 from eki.runner.config.composer import Composer
+from eki.runner.config.hydra_keys import overrides_of
 from eki.runner.config.job import Job
 from eki.runner.config.overrides import key_of, quote, replacing_priors
 from eki.runner.config.planning import is_shared
@@ -52,8 +53,9 @@ def launch(
 ) -> None:
     target, remote = whole.hydra.launcher._target_, is_remote(whole)
     at_once = len(jobs) if remote else 1 if "BasicLauncher" in target else min(cores, len(jobs))
-    overrides = [*whole.hydra.overrides.hydra, *filter(is_shared, whole.hydra.overrides.task)]
+    overrides = [*overrides_of(whole, "hydra"), *filter(is_shared, overrides_of(whole, "task"))]
     overrides.append(f"hydra.sweep.dir={quote(str(root.absolute()))}")
+    overrides.append("hydra.output_subdir=null")  # Its files are written already.
     config = deepcopy(composer.compose(overrides, RunMode.MULTIRUN))
     batch = at_once
     if "n_jobs" in config.hydra.launcher:  # This launcher has a queue of its own.

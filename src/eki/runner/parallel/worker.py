@@ -12,7 +12,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from eki.base.cores import ONE_BLAS_THREAD
+from eki.base.cores import thread_settings
 from eki.runner.parallel.protocol import WorkerLost
 from eki.runner.parallel.worker_main import receive, send
 from eki.simulators.process_groups import describe_exit, kill_group
@@ -26,12 +26,12 @@ def pack(function: Callable[[Any], Any]) -> bytes:
 class Worker:
     """A fresh interpreter on every system, in its own session so that Ctrl-C does not reach it."""
 
-    def __init__(self) -> None:
+    def __init__(self, threads: dict[str, str] | None = None) -> None:
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "eki.runner.parallel.worker_main"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=ONE_BLAS_THREAD | dict(os.environ),
+            env=dict(os.environ) | (threads or thread_settings()),
             start_new_session=True,
         )
         self._function = b""

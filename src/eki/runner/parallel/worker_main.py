@@ -9,6 +9,7 @@ import traceback
 from typing import IO, Any
 
 from eki.base import offers
+from eki.base.streams import outlive_readers
 from eki.simulators import leftovers
 from eki.simulators.process_groups import kill_group
 
@@ -43,6 +44,7 @@ def main() -> None:
     # A model that reads or prints must not touch the messages.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    outlive_readers()
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
     function: Any = None

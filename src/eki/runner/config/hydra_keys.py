@@ -1,0 +1,76 @@
+"""The keys under ``hydra`` that Hydra would act on if it ran the jobs itself."""
+
+import logging
+from pathlib import Path
+from typing import Any, Literal
+
+from hydra._internal.config_loader_impl import get_overrides_dirname
+from omegaconf import DictConfig, OmegaConf, flag_override
+
+from eki.base import listing
+from eki.runner.config.job import Job
+from eki.runner.config.overrides import parsed
+from eki.runner.config.schema import Config
+
+log = logging.getLogger("eki")
+
+
+def describe_job(config: DictConfig, typed: list[str], number: int) -> None:
+    """Fill in what interpolations may ask, from what was typed and not from what we added."""
+    job, style = config.hydra.job, config.hydra.job.config.override_dirname
+    own = [override for override in map(parsed, typed) if not override.is_hydra_override()]
+    with flag_override(config.hydra, "readonly", False):
+        job.num, job.id = number, str(number)
+        job.override_dirname = get_overrides_dirname(
+            own, style.exclude_keys, style.item_sep, style.kv_sep
+        )
+        config.hydra.overrides.task = [override.input_line for override in own]
+
+
+def overrides_of(config: DictConfig, kind: Literal["hydra", "task"]) -> list[str]:
+    """Return a config's overrides. Reading them one by one would fill in their interpolations."""
+    overrides: Any = OmegaConf.to_container(config.hydra.overrides[kind])
+    return list(overrides)
+
+
+def to_record(config: DictConfig) -> Config | None:
+    """Return Hydra's own keys, if hydra.output_subdir asks for a record of them."""
+    if not (subdir := config.hydra.output_subdir):
+        return None
+    hydra: Any = OmegaConf.to_container(config.hydra, enum_to_str=True)
+    return dict(hydra, output_subdir=subdir)
+
+
+def records(job: Job) -> dict[Path, str]:
+    """Return the three files that Hydra writes for a job, by path."""
+    if job.hydra is None:
+        return {}
+    runtime = job.hydra["runtime"] | {"output_dir": str(job.folder.absolute())}
+    contents = {
+        "config.yaml": literal(job.config),
+        "hydra.yaml": {"hydra": job.hydra | {"runtime": runtime}},
+        "overrides.yaml": job.hydra["overrides"]["task"],
+    }
+    folder = job.folder / job.hydra["output_subdir"]
+    return {folder / name: OmegaConf.to_yaml(own) for name, own in contents.items()}
+
+
+def literal(value: Any) -> Any:
+    """A job's text has been resolved once already, so ${...} in it is not an interpolation."""
+    if isinstance(value, dict):
+        return {key: literal(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [literal(item) for item in value]
+    return value.replace("${", r"\${") if isinstance(value, str) else value
+
+
+def warn_of_idle_keys(config: DictConfig) -> None:
+    hydra = config.hydra
+    if hydra.job.chdir:
+        log.warning(
+            "hydra.job.chdir has no effect: paths start where the command does, and a simulator "
+            "runs in a folder of its own."
+        )
+    asked = {"hydra.verbose": hydra.verbose, "hydra/job_logging": hydra.job_logging.get("handlers")}
+    if idle := [key for key, value in asked.items() if value]:
+        log.warning("Ignoring %s: eki-run keeps no log, so redirect its output.", listing(idle))
