@@ -68,7 +68,7 @@ def _become(arguments, folder, streams, seconds):
 
 
 if __name__ == "__main__":
-    os.environ |= importlib.import_module("eki.base.cores").ONE_BLAS_THREAD
+    os.environ |= importlib.import_module("eki.base.cores").thread_settings()
     for module in _IMPORTS.split():
         importlib.import_module(module)
     importlib.import_module("numba.core.registry").cpu_target.target_context.refresh()
