@@ -3,12 +3,13 @@
 defaults:
   - tank/level_set
   - _self_
-thresholds: [-2, 2]
-softness: 0.4
+# A first guess raises the field to these thresholds where the readings ask for an object.
+thresholds: [-3, 3]
+softness: 1
 field:
-  L1: 0.1
-  L2: 0.1
-  L3: 0.1
+  L1: 0.12
+  L2: 0.12
+  L3: 0.12
   cells: 28
   extent: null  # It fits the tank.
   modes: 12

@@ -50,12 +50,24 @@ class Mesh:
 
     @cached_property
     def signed_measures(self) -> Array:
-        sides = self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]]
-        return np.asarray(np.linalg.det(sides) / factorial(self.dimension))
+        return np.asarray(np.linalg.det(self._sides) / factorial(self.dimension))
+
+    @property
+    def _sides(self) -> Array:
+        return np.asarray(self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]])
 
     # What they are called in the plane.
     triangles = property(lambda self: self.cells)
     areas = property(lambda self: self.measures)
+
+    @cached_property
+    def _inverse_sides(self) -> Array:
+        return np.asarray(np.linalg.inv(self._sides))
+
+    def gradients(self, values: Array) -> Array:
+        """Map (nodes, k) values to their (cells, D, k) gradients."""
+        rises = values[self.cells[:, 1:]] - values[self.cells[:, :1]]
+        return np.asarray(self._inverse_sides @ rises)
 
     def facet_measures(self, facets: Indices) -> Array:
         sides = self.points[facets[:, 1:]] - self.points[facets[:, :1]]

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from copy import copy
 from itertools import pairwise
 from math import prod
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -13,6 +13,20 @@ from eki.linalg.compiled import kernel, kernel_layout
 from eki.parameterisations.blocks import Block, Blocks
 from eki.parameterisations.scalars import Inferred, NumberOrPrior, positive_scalar, scalar
 from eki.parameterisations.smooth import per_member
+
+
+class Typical(NamedTuple):
+    values: list[float]
+    thresholds: Array  # Of the field itself.
+
+
+class _Shifted(Blocks):
+    def __init__(self, field: Block, offset: Array) -> None:
+        super().__init__({"": field})
+        self._offset = offset
+
+    def __call__(self, ensemble: Array) -> Array:
+        return np.asarray(self._values(ensemble)[""] + self._offset)
 
 
 class LevelSet(Blocks):
@@ -79,6 +93,18 @@ class LevelSet(Blocks):
         changed = copy(self)
         others = {name: positive_scalar(name, value) for name, value in values.items()}
         Blocks.__init__(changed, self._parts | others)
+        return changed
+
+    def typical(self) -> Typical:
+        """Return the values and the thresholds of the prior's mean member."""
+        given = self._values(self.moments()[0][None])
+        cuts = self._thresholds(given) - np.log(given["scale"])
+        return Typical([float(np.mean(given[name])) for name in self._regions], cuts[:, 0])
+
+    def shifted(self, offset: Array) -> Self:
+        """Return the level set whose field has this mean at each point."""
+        changed = copy(self)
+        Blocks.__init__(changed, self._parts | {"": _Shifted(self._parts[""], offset)})
         return changed
 
     def fields(self, ensemble: Array) -> dict[str, Array]:

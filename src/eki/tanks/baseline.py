@@ -23,6 +23,7 @@ Comparison = Literal["differences", "ratios"]
 # calibration may leave: of all the readings, and of nine in ten of them.
 _GOOD_FIT, _GOOD_READING = 0.02, 0.1
 _USABLE_FIT = 0.1
+_LEAST_ERROR = {2: 0.02, 3: 0.05}  # By dimension: tetrahedra are far coarser than triangles.
 NO_TANK = 0.4
 """If a homogeneous tank leaves more than this, the readings' scale means nothing."""
 
@@ -46,7 +47,7 @@ class Baseline:
     @property
     def model_error(self) -> float:
         """The share of a change that the model is expected to get wrong."""
-        return float(np.clip(0.75 * self.residual, 0.02, 0.1))
+        return float(np.clip(0.75 * self.residual, _LEAST_ERROR[self.fit.mesh.dimension], 0.1))
 
     def facts(self, tank: Tank) -> Tree:
         facts = calibration.physical_facts(tank, self.fit)

@@ -37,6 +37,7 @@ class Calibration:
     impedance: float  # Of every electrode, in the model's units.
     resistance: Array  # Of the homogeneous tank.
     rig: Rig
+    drawn: Mesh | None = None  # The mesh as the tank was described, if the fit has bent it.
 
     @property
     def readings(self) -> Array:
@@ -128,7 +129,9 @@ def _with_shape(tank: Tank, start: Calibration, shape: Array) -> Calibration:
     """
     mesh = tank.meshed(np.exp(-np.pi * np.clip(shape[0], -1, 0)), shape[1:])
     impedance = max(shape[0] * float(start.widths.mean()), LEAST_IMPEDANCE)
-    return homogeneous(mesh, impedance, start.rig.scheme)
+    # Places in a deep tank are told by its description, since its fit is free to rescale it.
+    drawn = start.mesh if mesh.dimension == 3 else None
+    return replace(homogeneous(mesh, impedance, start.rig.scheme), drawn=drawn)
 
 
 def calibrate(tank: Tank, start: Calibration, readings: Array, *, fully: bool) -> Calibration:
@@ -175,13 +178,14 @@ def physical_facts(tank: Tank, fit: Calibration) -> Tree:
     rig, depth = fit.rig, tank.thickness
     impedance = np.maximum(fit.impedance + rig.series * fit.widths, 0)
     weights = np.abs(rig.scheme.weights)
+    size = "electrode_area" if tank.dimension == 3 else "electrode_width"
     return {
         "radius": tank.radius,
         "centre": tank.centre,
         "conductivity": 1 / (abs(rig.scale) * depth),
         "unit": "S/m" if tank.depth else "S",
         "contact_impedance": impedance * abs(rig.scale) * tank.radius * depth,
-        "electrode_width": fit.widths * tank.radius,
+        size: fit.widths * tank.radius ** (tank.dimension - 1),
         "electrode_gain": rig.electrode_gain,
         "leak": rig.leak / abs(rig.scale),
         "pattern_gain": rig.pattern_gain,

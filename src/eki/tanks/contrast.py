@@ -46,6 +46,7 @@ class Sample:
     patches: Patches
     change: Array  # Whitened.
     margin: float  # Mild wins if its cost is below this share of the strong one's.
+    looks_mild: Callable[[], bool] | None = None  # A deep tank has a quicker way to tell.
 
     def linear_peak(self) -> float:
         """Return the extreme of a smooth, linear picture, on water whose conductivity may drift."""
@@ -97,6 +98,8 @@ def _mild(prior: Parameterisation) -> Parameterisation:
 def _mild_fits_better(samples: list[tuple[Sample, Parameterisation]]) -> bool:
     """A series is judged by a few frames, from the largest change down."""
     ranked = sorted(samples, key=lambda pair: -np.linalg.norm(pair[0].change))
+    if ranked[0][0].looks_mild:
+        return ranked[0][0].looks_mild()
     if ranked[0][0].linear_peak() > _CLEARLY_STRONG:
         return False
     chosen = ranked[:: -(-len(ranked) // _FRAMES)]

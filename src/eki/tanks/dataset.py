@@ -9,7 +9,7 @@ import numpy as np
 from eki.base import Array
 from eki.data.dataset import Dataset
 from eki.problem import PriorFor, Problem, ProblemSource
-from eki.tanks.contrast import Contrast, Sample, suited_prior
+from eki.tanks.contrast import Adapt, Contrast, Sample, suited_prior
 from eki.tanks.rig import TankModel
 from eki.tanks.sizes import typical_size
 
@@ -30,6 +30,7 @@ class TankData(Dataset, ProblemSource):
     model: TankModel
     contrast: Contrast | None = "strong"  # None leaves the choice to the readings.
     sample: Sample | None = None  # For that choice. A frame without a clear change has none.
+    centred: Adapt = lambda prior: prior  # Moves the prior towards a first guess.
     usual_error: float = np.inf  # The share of each reading that may go unexplained on this rig.
     suspicions: tuple[str, ...] = ()
 
@@ -78,6 +79,6 @@ class TankSeries(ProblemSource):
         for data in frames:
             data.extras["tank"]["contrast"] = contrast
         return {
-            name: Problem(priors[id(data.model.mesh)], data.model, data)
+            name: Problem(data.centred(priors[id(data.model.mesh)]), data.model, data)
             for name, data in self.frames.items()
         }

@@ -14,6 +14,7 @@ from eki.tanks.baseline import Baseline, Comparison, baseline_of
 from eki.tanks.calibration import Calibration
 from eki.tanks.contrast import Contrast, Sample
 from eki.tanks.dataset import TankData, significant
+from eki.tanks.first_guess import FirstGuess
 from eki.tanks.geometry import Tank
 from eki.tanks.measured_noise import scatter_of
 from eki.tanks.mirrors import mirror_of
@@ -169,9 +170,13 @@ class Frames:
             model=view.model,
             contrast=how.contrast,
         )
-        if clear and np.std((readings - view.empty) / typical_size(view.empty)) > _DRIFT:
+        known = Likelihood(readings, noise), view.model, view.baseline.patches, change
+        if self._tank.dimension == 3:
+            guess = FirstGuess(self._tank, view.model, view.baseline.patches, noise, change)
+            sample = Sample(*known, _MARGIN[source], guess.looks_mild)
+            data = replace(data, centred=guess, sample=sample if clear else None)
+        elif clear and np.std((readings - view.empty) / typical_size(view.empty)) > _DRIFT:
             facts["changed"] = source == "measured"
-            known = Likelihood(readings, noise), view.model, view.baseline.patches, change
             data = replace(data, sample=Sample(*known, _MARGIN[source]))
         if how.as_given or not view.calibrated:
             return data

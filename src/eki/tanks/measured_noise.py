@@ -5,6 +5,7 @@ does not reach the wall. So most combinations of readings stay as they are whate
 and what changes in those is error. Its parts are sized by restricted maximum likelihood.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -57,10 +58,11 @@ def measured_noise(
     empty: Array,
     known_sd: Array,
     model_error: float,
+    others: Sequence[sparse.csr_array] = (),
 ) -> Noise:
     """``model_error`` is the share of a change that the model is expected to get wrong."""
     scheme, size, change = fit.rig.scheme, combinations.size, values - empty
-    sizes = _measured(scheme, combinations.quiet / size[:, None], values, empty, known_sd)
+    sizes, _ = measured_sizes(scheme, combinations.quiet / size[:, None], values, empty, known_sd)
     drift, default = sizes.pop("gain"), vars(TankErrors())
     if fit.mesh.dimension == 2:  # Drift keeps reciprocity, and an object in a plane is far louder.
         sizes["reading"] = max(sizes["reading"], default["reading"])
@@ -77,14 +79,18 @@ def measured_noise(
     shared = [
         drift * scheme.by_channel(empty),
         sparse.csr_array(_ALIKE * model_error * spread * size[:, None] * alike),
+        *others,
     ]
     return tank_noise(errors, fit, values, empty, np.hypot(alone, known_sd), True, shared)
 
 
-def _measured(
+def measured_sizes(
     scheme: Scheme, quiet: Array, values: Array, empty: Array, known_sd: Array
-) -> dict[str, float]:
-    """Return the fields of ``TankErrors`` that a frame shows, and the drift of channels' gains."""
+) -> tuple[dict[str, float], Array]:
+    """Return the fields of ``TankErrors`` that a frame shows, and the drift of channels' gains.
+
+    The precision of the quiet combinations goes with them.
+    """
     parts = {
         "floor": sparse.diags_array(np.full(len(values), np.abs(values).max())),
         "reading": sparse.diags_array(empty),
@@ -96,6 +102,7 @@ def _measured(
     known, found = (quiet.T * known_sd**2) @ quiet, quiet.T @ (values - empty)
     variances = least = np.square([_LEAST[name] for name in parts])
     traces = np.einsum("kii->k", shapes)
+    precision = 0 * known
     if found.any() and (traces > 0).all():
         variances = np.maximum(found @ found / traces / len(parts), least)
         for _ in range(_SWEEPS):
@@ -103,7 +110,7 @@ def _measured(
             weighted = precision @ found
             growth = (shapes @ weighted @ weighted) / np.tensordot(shapes, precision)
             variances = np.maximum(variances * growth, least)
-    return dict(zip(parts, np.sqrt(variances).tolist(), strict=True))
+    return dict(zip(parts, np.sqrt(variances).tolist(), strict=True)), precision
 
 
 def scatter_of(frames: Array, size: Array) -> Array:

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eki.base import Array
+from eki.base import Array, Indices
 from eki.forward.eit import CompleteElectrodeModel
 from eki.forward.mesh import Mesh
 
-_PATCHES = {2: 240, 3: 480}
+_PATCHES = 240
+_MOST_CUBES, _FEWEST_CUBES, _CUBES_TIMES_PAIRS = 4000, 1000, 2_500_000
 _NUDGE = 1e-3
 
 
@@ -23,18 +24,36 @@ class Patches:
 
 def patches_of(model: CompleteElectrodeModel) -> Patches:
     mesh = model.mesh
-    owner = _partition(mesh, min(_PATCHES[mesh.dimension], len(mesh.cells)))
+    if mesh.dimension == 3:
+        return _cubes(model)
+    owner = _partition(mesh, min(_PATCHES, len(mesh.cells)))
     inside = owner == np.arange(owner.max() + 1)[:, None]
     water = model.resistance(np.ones((1, len(owner))))
     # In batches, since a fine mesh's fields are large.
     nudged = [model.resistance(1 + _NUDGE * part) for part in np.array_split(inside, 4)]
+    return _patches(mesh, owner, (np.concatenate(nudged) - water) / _NUDGE)
+
+
+def _cubes(model: CompleteElectrodeModel) -> Patches:
+    """A solid needs too many patches to nudge each, so integrate -grad u_k . grad u_l on them."""
+    mesh, electrodes = model.mesh, len(model.mesh.electrodes)
+    count = np.clip(_CUBES_TIMES_PAIRS / electrodes**2, _FEWEST_CUBES, _MOST_CUBES)
+    cubes = np.round(mesh.centroids / np.cbrt(mesh.measures.sum() / count))
+    owner = np.unique(cubes, axis=0, return_inverse=True)[1].ravel()
+    fields = mesh.gradients(model.potentials(np.ones(len(owner))))
+    fields *= np.sqrt(mesh.measures)[:, None, None]
+    parts = np.split(np.argsort(owner, kind="stable"), np.cumsum(np.bincount(owner))[:-1])
+    stacked = (fields[part].reshape(-1, electrodes) for part in parts)
+    return _patches(mesh, owner, np.array([-own.T @ own for own in stacked]))
+
+
+def _patches(mesh: Mesh, owner: Indices, response: Array) -> Patches:
     measures = np.bincount(owner, mesh.measures)
     centres = np.transpose([np.bincount(owner, mesh.measures * x) for x in mesh.centroids.T])
-    response = (np.concatenate(nudged) - water) / _NUDGE
     return Patches(centres / measures[:, None], measures / measures.sum(), response)
 
 
-def _partition(mesh: Mesh, count: int) -> Array:
+def _partition(mesh: Mesh, count: int) -> Indices:
     """Start each new patch at the cell that is furthest from those so far."""
     owner, nearest = np.zeros(len(mesh.cells), dtype=int), np.full(len(mesh.cells), np.inf)
     axes = mesh.centroids.T.copy()

@@ -4,12 +4,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from eki.base import Array, Mask
 from eki.inversion.noise import Noise
 from eki.tanks import plausibility
 from eki.tanks.baseline import Baseline
 from eki.tanks.calibration import Calibration
+from eki.tanks.deep_noise import deep_errors
 from eki.tanks.measured_noise import Combinations, combinations_of, measured_noise
 from eki.tanks.noise import TankErrors, tank_noise
 from eki.tanks.rig import TankModel
@@ -35,7 +37,9 @@ class View:
     @cached_property
     def model(self) -> TankModel:
         offset = self.empty - self.fit.readings
-        return TankModel(self.baseline.electrode_model, self.fit.rig, offset)
+        model = TankModel(self.baseline.electrode_model, self.fit.rig, offset)
+        model.mesh = self.fit.drawn or model.mesh
+        return model
 
     @cached_property
     def combinations(self) -> Combinations:
@@ -55,5 +59,9 @@ class View:
             seen = np.sum(noise.whiten(values - self.empty) ** 2) > _VISIBLE * noise.size
             if as_given or not self.calibrated or (seen and self.fit.mesh.dimension == 2):
                 return noise, "assumed"
-        arguments = self.combinations, values, self.empty, known_sd, self.baseline.model_error
-        return measured_noise(errors, self.fit, *arguments), "measured"
+        frame = self.combinations, values, self.empty
+        shared: list[sparse.csr_array] = []
+        if self.fit.mesh.dimension == 3:
+            known_sd, shared = deep_errors(self.fit, self.baseline.patches, *frame, known_sd)
+        share = self.baseline.model_error
+        return measured_noise(errors, self.fit, *frame, known_sd, share, shared), "measured"

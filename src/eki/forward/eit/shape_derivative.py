@@ -15,15 +15,10 @@ def shape_derivative(mesh: Mesh, contact_impedance: float, velocities: Array) ->
     """
     count = len(mesh.electrodes)
     model = CompleteElectrodeModel(mesh, contact_impedance, np.zeros(count), solver="superlu")
-    inverse = np.linalg.inv(mesh.points[mesh.cells[:, 1:]] - mesh.points[mesh.cells[:, :1]])
-
-    def gradient(values: Array) -> Array:
-        return np.asarray(inverse @ (values[mesh.cells[:, 1:]] - values[mesh.cells[:, :1]]))
-
-    fields = gradient(model.potentials(np.ones(len(mesh.cells))))
+    fields = mesh.gradients(model.potentials(np.ones(len(mesh.cells))))
     weighted = (mesh.measures[:, None, None] * fields).reshape(-1, count)
     derivatives = []
-    for strain in map(gradient, velocities):
+    for strain in map(mesh.gradients, velocities):
         swelling = np.einsum("eii->e", strain)[:, None, None] * np.eye(mesh.dimension)
         derivatives.append(
             weighted.T @ ((strain + strain.mT - swelling) @ fields).reshape(-1, count)

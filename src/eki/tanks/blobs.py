@@ -1,0 +1,131 @@
+"""Fitting Gaussian blobs of log conductivity to a frame's change, to first order.
+
+Blobs are rows of x, y, z, the logarithm of the width, and that of the height over the width.
+Widths are standard deviations, and all lengths are in tank radii.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from eki.base import Array, Mask
+
+HEIGHT, WIDTH, TALLNESS = 2, 3, 4
+NO_BLOBS = np.empty((0, 5))
+
+_SMALLEST, _LARGEST = (0.05, 0.5), (0.6, 50.0)  # Width, and height over width.
+_TRIED = (0.07, 1), (0.18, 1), (0.1, 10)  # Two balls and a rod.
+_MOST_STARTS = 1200
+# The priors.
+_USUAL_WIDTH, _WIDTH_SD, _TALLNESS_SD = 0.07, 0.7, 0.5
+_BEYOND_SD = 0.3  # Of a blob's height above or below all the electrodes.
+_PEAK_SD = 4.0  # A blob that acts like an insulating ball has -4.5.
+_DRIFT_SD = 0.03  # Of the water.
+
+
+def squared_distances(blobs: Array, points: Array) -> Array:
+    """Return (blobs, points), in each blob's own widths."""
+    centres, weights = blobs[:, :3], np.exp(-2 * (blobs[:, 3:4] + blobs[:, 4:] * [0, 0, 1]))
+    own = np.sum(weights * centres**2, axis=1, keepdims=True)
+    return np.asarray(weights @ points.T**2 - 2 * (weights * centres) @ points.T + own)
+
+
+@dataclass(frozen=True, eq=False)
+class BlobFit:
+    places: Array  # (K, 3) of the tank's patches
+    volumes: Array  # (K,)
+    answers: Array  # (K, k) whitened, to each patch's log conductivity
+    change: Array  # (k,) whitened
+    span: tuple[float, float]  # The heights between which there are electrodes.
+    mirror: float | None  # The height of a single ring.
+
+    def cost(self, blobs: Array) -> float:
+        """Return twice the negative log posterior."""
+        return float(np.sum(self._residuals(blobs) ** 2))
+
+    def peaks(self, blobs: Array) -> Array:
+        return _PEAK_SD * self._fitted(blobs)[0][1:]
+
+    def moments(self, blobs: Array) -> Array:
+        """Return the integral of each blob's log conductivity."""
+        return np.asarray(self.peaks(blobs) * (self._bells(blobs) @ self.volumes))
+
+    def with_another(self, blobs: Array) -> Array:
+        """Try one more blob all over the tank, and refine them all from the best place."""
+        starts, new = self._starts
+        _, residual, old = self._fitted(blobs)
+        overlap = old @ new.T
+        explained = np.sum(overlap * np.linalg.solve(old @ old.T + np.eye(len(old)), overlap), 0)
+        gain = (new @ residual) ** 2 / (1 + np.sum(new**2, axis=1) - explained)
+        best = starts[np.argmax(gain - self._remoteness(starts) ** 2)]
+        return self.refined(np.vstack([blobs, best]))
+
+    def refined(self, blobs: Array, free: Mask | None = None) -> Array:
+        """Move the blobs to the best fit nearby, changing only what is ``free``."""
+        free = np.ones(blobs.shape, dtype=bool) if free is None else free
+        if not free.size:
+            return blobs
+
+        def placed(values: Array) -> Array:
+            moved = blobs.copy()
+            moved[free] = values
+            return moved
+
+        low, high = (np.broadcast_to(bound, blobs.shape)[free] for bound in self._bounds)
+        best = least_squares(
+            lambda values: self._residuals(placed(values)),
+            blobs[free].clip(low, high),
+            bounds=(low, high),
+            x_scale=np.broadcast_to([0.1, 0.1, 0.1, 1, 1], blobs.shape)[free],
+            ftol=1e-3,
+            max_nfev=25,
+        )
+        return placed(best.x)
+
+    def _bells(self, blobs: Array) -> Array:
+        return np.exp(-squared_distances(blobs, self.places) / 2)
+
+    def _signatures(self, blobs: Array) -> Array:
+        return _PEAK_SD * self._bells(blobs) @ self.answers
+
+    @cached_property
+    def _drift(self) -> Array:
+        return np.asarray(_DRIFT_SD * self.answers.sum(axis=0))
+
+    def _fitted(self, blobs: Array) -> tuple[Array, Array, Array]:
+        """Return the drift and the peaks in their own sds, the residual, and their signatures."""
+        signatures = np.vstack([self._drift, self._signatures(blobs)])
+        gram = signatures @ signatures.T + np.eye(len(signatures))
+        amounts = np.linalg.solve(gram, signatures @ self.change)
+        return amounts, self.change - amounts @ signatures, signatures
+
+    def _residuals(self, blobs: Array) -> Array:
+        width = (blobs[:, WIDTH] - np.log(_USUAL_WIDTH)) / _WIDTH_SD
+        priors = width, blobs[:, TALLNESS] / _TALLNESS_SD, self._remoteness(blobs)
+        return np.concatenate([*self._fitted(blobs)[:2], *priors])
+
+    def _remoteness(self, blobs: Array) -> Array:
+        return np.asarray((blobs[:, HEIGHT] - blobs[:, HEIGHT].clip(*self.span)) / _BEYOND_SD)
+
+    @cached_property
+    def _bounds(self) -> Array:
+        """Of two mirror images, take the upper, unless there is far more water below."""
+        low, high = self.places.min(axis=0) - 1e-3, self.places.max(axis=0) + 1e-3
+        if self.mirror is not None:
+            upper = high[2] - self.mirror > 0.7 * (self.mirror - low[2])
+            (low if upper else high)[2] = self.mirror + (-1e-3 if upper else 1e-3)
+        return np.array([[*low, *np.log(_SMALLEST)], [*high, *np.log(_LARGEST)]])
+
+    @cached_property
+    def _starts(self) -> tuple[Array, Array]:
+        places = np.random.default_rng(0).permutation(self.places)
+        low, high = self._bounds[:, HEIGHT]
+        outside = np.maximum(low - places[:, 2], places[:, 2] - high).clip(min=0)
+        places = places[np.argsort(outside, kind="stable")[:_MOST_STARTS]]
+        tried = [
+            np.column_stack([places, np.tile(np.log(shape), (len(places), 1))])[:: 3 if n else 1]
+            for n, shape in enumerate(_TRIED)
+        ]
+        return np.vstack(tried), np.vstack([self._signatures(blobs) for blobs in tried])
