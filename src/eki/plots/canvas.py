@@ -67,7 +67,7 @@ class Canvas:
             return locate(self.triangulation, *pixel_centres(_PIXELS, self.extent))[None]
         x, y, _ = self.solid.axes(2 * self.solid.radius / _SLICE_PIXELS)
         z = np.array(self.solid.rings(_MOST_SLICES)[::-1])
-        return self.solid.sample([x, y, z]).element.T[::-1, ::-1]
+        return self.solid.located([x, y, z]).T[::-1, ::-1]
 
     def show(self, axes: Axes, values: Array, norm: Normalize, colours: str, view: int = 0) -> Any:
         """Return the image, or None for a line."""

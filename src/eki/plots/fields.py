@@ -48,9 +48,9 @@ def _solid_mesh(flat: Axes, mesh: dict[str, Any], fine: dict[str, Any]) -> None:
     one.faces(
         faces[outward @ one.viewer > 0], facecolors="white", edgecolors="0.35", linewidths=0.15
     )
-    for electrode in Solid(mesh).electrodes:
-        nearest = np.linalg.norm(faces.mean(axis=1) - electrode.mean(axis=(0, 1)), axis=1).argmin()
-        if outward[nearest] @ one.viewer > 0:
+    coarse = Solid(mesh)
+    for electrode, normal in zip(coarse.electrodes, coarse.electrode_normals, strict=True):
+        if normal @ one.viewer > 0:
             one.faces(electrode, color=ORANGE, linewidths=0.3)
     flat.set_title(f"mesh for the data: {len(solid.cells)} elements")
 

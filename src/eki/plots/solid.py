@@ -1,12 +1,11 @@
-"""A stored mesh of tetrahedra: its surface and electrodes, and its values on grids."""
+"""A stored mesh of tetrahedra: its surface and electrodes, and where grids fall in it."""
 
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from eki.base import Array, Indices
 
@@ -15,16 +14,9 @@ _SAME_RING = 0.15  # Electrodes this close in height, as a share of the radius, 
 _SHARP = np.cos(np.radians(30))
 
 
-class Sample(NamedTuple):
-    """Where a grid's points lie in the mesh."""
-
-    element: Indices  # With the grid's shape; -1 outside.
-    weights: Array  # With that shape and 4: the barycentric coordinates.
-
-
 class Solid:
-    def __init__(self, mesh: dict[str, Any], origin: Array | float = 0, scale: float = 1) -> None:
-        self.points: Array = origin + scale * mesh["points"]
+    def __init__(self, mesh: dict[str, Any], scale: float = 1) -> None:
+        self.points: Array = scale * mesh["points"]
         self.cells: Indices = mesh["tetrahedra"]
         self.low, self.high = self.points.min(axis=0), self.points.max(axis=0)
         self.radius = float(np.max((self.high - self.low)[:2]) / 2)
@@ -50,6 +42,17 @@ class Solid:
         corners = [faces.reshape(-1, 3) for faces in self.electrodes]
         return np.array([(own.min(axis=0) + own.max(axis=0)) / 2 for own in corners])
 
+    @cached_property
+    def electrode_normals(self) -> Array:
+        middles = self.points[self.surface].mean(axis=1)
+        offsets = middles - self.electrode_centres[:, None]
+        return np.asarray(self.normals[np.linalg.norm(offsets, axis=2).argmin(axis=1)])
+
+    def beside(self, electrode: int) -> Array:
+        """Return a place just outside it, for its number."""
+        outward = 0.12 * self.radius * self.electrode_normals[electrode]
+        return np.asarray(self.electrode_centres[electrode] + outward)
+
     def rings(self, most: int) -> list[float]:
         """Return the heights of the rings of electrodes, from the top, or some among them."""
         if not self.electrodes:
@@ -70,13 +73,13 @@ class Solid:
             for low, high, count in zip(self.low, self.high, counts, strict=True)
         ]
 
-    def sample(self, axes: Sequence[Array]) -> Sample:
-        """Locate a grid, by trying each element on the points of its own bounding box."""
+    def located(self, axes: Sequence[Array]) -> Indices:
+        """Return the element at each point of a grid, or -1. Each is tried in its bounding box."""
         corners, shape = self.points[self.cells].T, tuple(map(len, axes))
         first = np.array(list(map(np.searchsorted, axes, corners.min(axis=1))))
         last = np.array(list(map(np.searchsorted, axes, np.nextafter(corners.max(axis=1), np.inf))))
         counts = (last - first).prod(axis=0)
-        found = Sample(np.full(shape, -1), np.zeros((*shape, 4)))
+        found = np.full(shape, -1)
         tried = np.flatnonzero(counts)
         for own in np.array_split(tried, 1 + counts.sum() // _CANDIDATES_AT_ONCE):
             which = np.repeat(np.arange(len(own)), counts[own])
@@ -88,22 +91,9 @@ class Solid:
             places = np.column_stack([a[i] for a, i in zip(axes, index, strict=True)])
             places -= self.points[self.cells[element, 0]]
             weights = np.einsum("pi,pij->pj", places, np.linalg.inv(self.sides[own])[which])
-            weights = np.column_stack([1 - weights.sum(axis=1), weights])
-            inside = (weights > -1e-9).all(axis=1)
-            at = tuple(i[inside] for i in index)
-            found.element[at], found.weights[at] = element[inside], weights[inside]
+            inside = (weights > -1e-9).all(axis=1) & (weights.sum(axis=1) < 1 + 1e-9)
+            found[tuple(i[inside] for i in index)] = element[inside]
         return found
-
-    @cached_property
-    def _to_nodes(self) -> sparse.csr_array:
-        entries = self.cells.ravel(), np.arange(self.cells.size) // 4
-        shares = sparse.csr_array((np.repeat(self.volumes, 4), entries))
-        return sparse.csr_array(sparse.diags_array(1 / shares.sum(axis=1)) @ shares)
-
-    def smoothed(self, values: Array, sample: Sample) -> Array:
-        """Interpolate elements' values, so that no outline shows the mesh. Outside it is NaN."""
-        corners = (self._to_nodes @ values)[self.cells[sample.element]]
-        return np.where(sample.element < 0, np.nan, np.sum(corners * sample.weights, axis=-1))
 
     @cached_property
     def _boundary(self) -> tuple[Indices, Indices]:

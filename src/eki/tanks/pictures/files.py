@@ -17,6 +17,7 @@ from eki.tanks.pictures.image import TankImage
 from eki.tanks.pictures.objects import TankObject
 from eki.tanks.pictures.picture import Picture
 from eki.tanks.pictures.series import SHEET, Series
+from eki.tanks.pictures.volume import volume_of
 
 log = logging.getLogger("eki")
 
@@ -25,7 +26,7 @@ _MOST_TOLD = 8
 
 def picture_of(runs: list[Run]) -> Picture:
     """Return the picture that one frame's seeds give."""
-    return TankImage(runs)
+    return volume_of(runs) if len(runs[0].read("data/tank/centre")) == 3 else TankImage(runs)
 
 
 def frames_of(runs: list[Run]) -> list[list[Run]]:

@@ -157,7 +157,7 @@ class Picture:
             kind=KINDS[kind],
             x=x,
             y=y,
-            z=height[0] + float(self.tank["centre"][2]) if height else None,
+            z=height[0] if height else None,
             size=radius * self.cells.diameter(cells),
             probability=float(self.votes[kind, cells].max()) / (2 if note else 1),
             conductivity=float(np.median(self.by_element[inner])),
