@@ -53,3 +53,13 @@ def test_named_outputs_are_matched_by_name_and_one_of_each_is_enough(here):
     write_experiment("python", "function: 'my model.py:f'", prior, J=2)
     eki_run(*MINE)
     assert float(rows("out/parameters.csv")[0]["mean"]) == pytest.approx(1.5, abs=0.005)
+
+
+def test_outputs_that_go_by_position_beside_dates_are_said_to(here):
+    (here / "model.py").write_text("def f(a): return {'early': a, 'late': 2 * a}")
+    (here / "y.csv").write_text("date,value,sd\n2024-03-01,1,0.1\n2024-03-02,2,0.1\n")
+    write_experiment(
+        "python", "function: model.py:f", "a: {distribution: normal, mean: 0, sd: 1}", 9
+    )
+    said = eki_run(*MINE, "refine=false").stderr
+    assert said.count("are matched by position, since") == 1

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from eki.base import listing, suggestion
 from eki.base.dates import in_iso, is_in_doubt, unpacked
-from eki.base.names import Meaning, meaning
+from eki.base.names import GuessedNames, Meaning, meaning
 
 
 class WrongOutputs(ValueError):
@@ -70,6 +70,17 @@ def are_unrelated(given: Sequence[str], wanted: Sequence[str]) -> bool:
     if _has_any_date(given) and _has_any_date(wanted):
         return False
     return not {meaning(n.casefold()) for n in given} & {meaning(n.casefold()) for n in wanted}
+
+
+def why_by_position(given: Sequence[str], wanted: Sequence[str] | None) -> str:
+    """Labels that nobody chose as names do not bind outputs that are wholly unlike them."""
+    guessed = isinstance(wanted, GuessedNames) and len(given) == len(wanted)
+    if not (wanted and guessed and are_unrelated(given, wanted)):
+        return ""
+    return (
+        f"the outputs ({listing(given, 3)}) are matched by position, since the observations' "
+        f"labels ({listing(wanted, 3)}) are unlike them."
+    )
 
 
 def what_is_missing(found: Match, wanted: Sequence[str]) -> str:

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eki.base import Array, InputError
-from eki.base.names import GuessedNames
 from eki.inversion.matching import WrongOutputs as WrongOutputs
-from eki.inversion.matching import are_unrelated, match, what_is_missing
+from eki.inversion.matching import match, what_is_missing, why_by_position
 from eki.inversion.returned import has_names, named_outputs, unmasked
 
 # One member may stop early and return too little. This many, all alike, are a wrong set-up.
@@ -60,8 +59,7 @@ def sources(returned: Any, names: Sequence[str] | None, lead: tuple[int, ...]) -
 
 def _places(given: list[str], names: Sequence[str] | None) -> tuple[list[int], list[str]]:
     """Return the index of each observation's output, and the outputs' names as they are stored."""
-    guessed = isinstance(names, GuessedNames) and len(given) == len(names)
-    if not names or (guessed and are_unrelated(given, names)):
+    if not names or why_by_position(given, names):
         return list(range(len(given))), given
     found = match(tuple(given), tuple(names))
     if None in found.places:

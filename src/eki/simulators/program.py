@@ -4,8 +4,6 @@ import os
 import re
 import shutil
 import subprocess
-import sys
-import tempfile
 import threading
 import time
 from collections.abc import Sequence
@@ -16,6 +14,7 @@ from eki.forward.protocol import MemberFailure, Simulator
 from eki.simulators import leftovers
 from eki.simulators.member_folder import MemberFolder
 from eki.simulators.model_folder import ModelFolder
+from eki.simulators.notes import say_once
 from eki.simulators.process_groups import describe_exit, kill_group
 
 Words = Sequence[str | Path]
@@ -73,8 +72,8 @@ class Program(Simulator):
         shutil.rmtree(keep, ignore_errors=True)  # An earlier try's.
         if failed and self.member:
             self.member.copy_to(keep)
-        if self.notes and not failed and _is_first_to_speak(self.folder.key):
-            print(*(f"note: {note}" for note in self.notes), sep="\n", file=sys.stderr, flush=True)
+        if not failed:
+            say_once(self.folder.key, self.notes)
         self._release()
 
     def _release(self) -> None:
@@ -99,17 +98,6 @@ class Program(Simulator):
         if process.returncode:
             said = _tail(folder / "stderr.txt") or _tail(folder / "stdout.txt")
             raise MemberFailure(f"the command {describe_exit(process.returncode)}\n{said}".strip())
-
-
-def _is_first_to_speak(key: str) -> bool:
-    """All workers have the same to say, and only one of them can make this folder."""
-    token = Path(tempfile.gettempdir(), f"eki-{key}")
-    try:
-        token.mkdir()
-    except OSError:
-        return False
-    leftovers.folders.add(token)
-    return True
 
 
 def _start(command: list[str], folder: Path) -> "subprocess.Popen[bytes]":

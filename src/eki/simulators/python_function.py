@@ -6,6 +6,7 @@ import inspect
 import os
 import sys
 import tempfile
+import uuid
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
@@ -25,10 +26,11 @@ from eki.base import (
 from eki.files.digests import digest
 from eki.files.text import check_file
 from eki.forward.protocol import Simulator
-from eki.inversion.matching import WrongOutputs
+from eki.inversion.matching import WrongOutputs, why_by_position
 from eki.inversion.returned import has_names, named_outputs
 from eki.simulators import leftovers
 from eki.simulators.interpolation import interpolated, require_times
+from eki.simulators.notes import say_once
 from eki.simulators.user_modules import import_file, modules_under
 
 _BATCH = 32
@@ -65,7 +67,8 @@ class PythonFunction(Simulator):
             require_positive(timeout=timeout)
         self.batch, self.retries, self.deadline = _BATCH if vectorised else None, retries, timeout
         self._interpolate = bool(interpolate)
-        self._times: Sequence[str] | None = None
+        self._names: Sequence[str] | None = None
+        self._key, self._has_run = uuid.uuid4().hex, False
         self._folder = self._working_folder = Path.cwd()
         if self._source.endswith(".py"):
             path = Path(self._source).expanduser()
@@ -81,7 +84,7 @@ class PythonFunction(Simulator):
     def expect(self, names: Sequence[str] | None) -> None:
         if self._interpolate:
             require_times(names)
-            self._times = names
+        self._names = names
 
     def check(self, inputs: Inputs) -> None:
         """Refuse a function that does not take these parameters."""
@@ -114,12 +117,18 @@ class PythonFunction(Simulator):
             varying = next((v for v in inputs.values() if isinstance(v, np.ndarray)), np.empty(1))
         else:
             returned, varying = function(inputs), inputs
-        if not self._times:
-            return returned
-        if not has_names(returned, self._times):
-            raise WrongOutputs("forward.interpolate needs outputs in a dictionary, by their times")
-        lead = (len(varying),) if self.batch else ()
-        return interpolated(named_outputs(returned, lead), self._times)
+        names, lead = self._names, (len(varying),) if self.batch else ()
+        if names and self._interpolate:
+            if not has_names(returned, names):
+                raise WrongOutputs(
+                    "forward.interpolate needs outputs in a dictionary, by their times"
+                )
+            return interpolated(named_outputs(returned, lead), names)
+        if not self._has_run and has_names(returned, names):
+            why = why_by_position(list(named_outputs(returned, lead)), names)
+            say_once(self._key, [why] if why else [])
+            self._has_run = True
+        return returned
 
     def _load(self) -> Callable[..., Any]:
         if str(self._folder) not in sys.path:

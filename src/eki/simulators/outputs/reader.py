@@ -12,7 +12,7 @@ from eki.base.names import GuessedNames
 from eki.files.arrays import is_binary
 from eki.files.table_rows import skipped_note
 from eki.files.units import is_unit, ratio
-from eki.inversion.matching import WrongOutputs, are_unrelated, match
+from eki.inversion.matching import WrongOutputs, match, why_by_position
 from eki.simulators.interpolation import interpolated
 from eki.simulators.outputs.data import binary_series
 from eki.simulators.outputs.series import Request, Series, full_names
@@ -31,18 +31,11 @@ class Reading:
     notes: list[str] = field(default_factory=list)
 
     def outputs(self, paths: Sequence[Path]) -> dict[str, float] | Array:
-        outputs, wanted = self._outputs(paths), self.request.wanted
-        guessed = isinstance(wanted, GuessedNames) and len(outputs) == len(wanted)
-        if (
-            not guessed
-            or not isinstance(outputs, dict)
-            or not are_unrelated(list(outputs), wanted or ())
-        ):
+        outputs = self._outputs(paths)
+        names = list(outputs) if isinstance(outputs, dict) else []
+        if not (why := why_by_position(names, self.request.wanted)):
             return outputs
-        self.notes.append(
-            f"the outputs ({listing(outputs, 3)}) are matched by position, since the observations' "
-            f"labels ({listing(wanted or (), 3)}) are unlike them."
-        )
+        self.notes.append(why)
         return Reading(replace(self.request, wanted=None), self.unit).outputs(paths)
 
     def _outputs(self, paths: Sequence[Path]) -> dict[str, float] | Array:
