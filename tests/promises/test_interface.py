@@ -55,7 +55,7 @@ DOCUMENTED = {
     "MaternField": "sample scalars moments",
     "Smooth": "sample scalars moments fields",
     "LevelSet": "sample scalars moments fields",
-    "Run": "ensemble outputs misfits estimate scalars failures read y noise_sd",
+    "Run": "ensemble outputs misfits estimate scalars draws failures read y noise_sd",
     "CompleteElectrodeModel": "from_arrays",
 }
 

@@ -92,7 +92,8 @@ def in_order(run: Run) -> Figure:
     prior = run.read("predictions", 0)[:, observed]
     figure, ((top,), (bottom,)) = panels(2, 1, 6.6, 2.2, sharex=True, height_ratios=[2, 1])
     width = min(12, 300 / len(y))
-    top.vlines(observed + 1, *prior[[1, 3]], ORANGE, alpha=0.45, lw=width, label="prior, 5% to 95%")
+    behind = {"alpha": 0.45, "linewidth": width, "zorder": 1}
+    top.vlines(observed + 1, *prior[[1, 3]], ORANGE, label="prior, 5% to 95%", **behind)
     top.vlines(index, final[0], final[2], BLUE, linewidth=width, label="final, 5% to 95%")
     _data(top, index, y, noise)
     # A wide prior must not flatten the data.

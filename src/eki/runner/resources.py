@@ -6,6 +6,7 @@ from pathlib import Path
 
 from eki.base import InputError, size_text
 from eki.base.memory import available_memory
+from eki.inversion.refinement.runs import most_kept
 from eki.runner.config.set_ups import SetUp, Work
 from eki.runner.seed.recorder import kept_ensembles, most_bytes_held
 
@@ -33,6 +34,8 @@ def memory_needed(set_up: SetUp) -> int:
     """Three ensembles (the first, held for writing, and two in the loop), and five of outputs."""
     members, unknowns, outputs = _sizes(set_up)
     numbers = 3 * members * unknowns + 5 * members * outputs + 4 * min(members, outputs) ** 2
+    if set_up.refined:  # The runs that it learns from, and copies of them.
+        numbers += 4 * min(set_up.usual_runs, most_kept(outputs)) * outputs
     held = min(most_bytes_held(set_up), disk_needed(set_up, set_up.job.seeds[0]))
     return _INTERPRETER_BYTES + 8 * numbers + held
 

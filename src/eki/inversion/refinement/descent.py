@@ -124,7 +124,9 @@ class Descent(State):
         changes[runs.failed] = offsets[runs.failed] @ self.jacobian.T
         # Beside a region where the model fails, the next differences go the other way.
         nudge = -self.nudge if runs.failed.any() else self.nudge
-        sloped = replace(self, jacobian=np.linalg.solve(offsets, changes).T.astype(float), nudge=nudge)
+        sloped = replace(
+            self, jacobian=np.linalg.solve(offsets, changes).T.astype(float), nudge=nudge
+        )
         if sloped.promised_gain < _SETTLED:
             return replace(sloped, phase="converged")
         return sloped._with_step()

@@ -52,11 +52,15 @@ class Runs(State):
 
     def thinned(self) -> "Runs":
         """Drop the worst, if there are too many to keep in memory and in every checkpoint."""
-        most = max(_MOST_NUMBERS // self.residuals.shape[1], _FEWEST_KEPT)
+        most = most_kept(self.residuals.shape[1])
         if len(self) <= most:
             return self
         newest = np.arange(len(self) - most // 2, len(self))
         return self[np.union1d(self.best(most // 2), newest)]
+
+
+def most_kept(observations: int) -> int:
+    return max(_MOST_NUMBERS // observations, _FEWEST_KEPT)
 
 
 def log_posterior(members: Array, squares: Array, levels: Array, noise: NoiseLevels) -> Array:
