@@ -1,5 +1,6 @@
 """The one table from a kind of result to what reports it."""
 
+import math
 import pkgutil
 from collections.abc import Iterator
 from functools import partial
@@ -8,12 +9,15 @@ from typing import TYPE_CHECKING
 
 from eki.plots.catalogue import Setting
 from eki.results.reader import Run
+from eki.results.summaries import described, parameter_rows, prediction_rows
 
 if TYPE_CHECKING:  # Most runs end without importing Matplotlib.
     from eki.plots.style import Animation, Plate
 
 # By the group that a kind stores under data/. A file chooses among these, and never names code.
 _REPORTS = {"tank": "eki.tanks.pictures.report:TankReport"}
+_MOST_PARAMETERS, _MOST_FORECASTS = 100, 40
+_COLUMNS = "mean", "sd", "q05", "q50", "q95"
 
 
 class Report:
@@ -21,6 +25,18 @@ class Report:
 
     def write_files(self, folder: Path, runs: list[Run]) -> None:
         """Write beside a setting's results, when its run ends."""
+
+    def tables(self, setting: Setting, name: str) -> Iterator[tuple[str, list[list[str]]]]:
+        """Yield the caption and the cells, header first, of each table of what was found."""
+        run = setting.first
+        forecasts = [row for row in prediction_rows(run) if math.isnan(row["observed"])]
+        for title, rows in ("parameter", list(parameter_rows(run))), ("forecast", forecasts):
+            # A long series of forecasts is better seen in its figure.
+            if rows and (title == "parameter" or len(rows) <= _MOST_FORECASTS):
+                shown = rows[:_MOST_PARAMETERS]
+                cells = [[str(row["name"]), *described(row, _COLUMNS)] for row in shown]
+                header = [title, "mean", "sd", "5%", "median", "95%"]
+                yield f"{title.capitalize()}s of {name}, seed {run.seed}.", [header, *cells]
 
     def plates(self, setting: Setting, method: str) -> Iterator["Plate | Animation"]:
         """Yield the figures of how a finished setting fits its data."""

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from eki.base import Array
 from eki.plots.statistics import by_iteration
-from eki.plots.style import BLUE, ORANGE, legend_above, panels, plain, wrapped
+from eki.plots.style import BLUE, ORANGE, legend_above, panels, plain, plain_log_ticks, wrapped
 from eki.results.reader import Run
 
 MOST_SCALARS, MOST_PAIRED = 24, 6
@@ -44,13 +44,17 @@ def scalar_means(run: Run) -> Figure:
         one.plot(chosen, [at[name].mean() for at in history], ".-", color=BLUE, label="mean")
         _mark_truth(one, run, name, vertical=False)
         by_iteration(one, plain(name, 28))
-        one.set_yscale("log" if _spans_decades(history[0][name]) else "linear")
+        if _spans_decades(history[0][name]):
+            one.set_yscale("log")
+            plain_log_ticks(one.yaxis, *one.get_ylim())
     legend_above(figure)
     return figure
 
 
 def densities(run: Run) -> Figure:
     prior, final = _scalars(run, 0), _draws(run)
+    if (many := run.read("posterior/prior_scalars")) is not None:
+        prior = {name: own[np.isfinite(own)] for name, own in zip(prior, many.T, strict=False)}
     figure, axes = wrapped(len(prior), 5, 2.2, 2.0)
     for name, one in zip(prior, axes, strict=True):
         _densities(one, prior[name], final[name])
@@ -66,7 +70,7 @@ def _densities(axes: Axes, prior: Array, final: Array) -> None:
     for values, colour, label in (prior, ORANGE, "prior"), (final, BLUE, "final"):
         spaced = np.log(values) if logarithmic else values
         bins = int(np.clip(np.sqrt(len(values)), 3, 40))
-        ends = np.quantile(spaced, [0.002, 0.998])
+        ends = np.quantile(spaced, [0.01, 0.99] if label == "prior" else [0.002, 0.998])
         pad = max(1e-9 * abs(ends[0]), 1e-300) if ends[1] - ends[0] <= 1e-9 * abs(ends[0]) else 0
         counts, edges = np.histogram(spaced, bins, (ends[0] - pad, ends[1] + pad))
         edges, heights = np.exp(edges) if logarithmic else edges, counts / max(counts.max(), 1)

@@ -30,10 +30,16 @@ def overview(settings: list[Setting]) -> Iterator[Plate | Animation]:
 
 def of_experiment(settings: list[Setting], notes: list[str]) -> Iterator[Plate | Animation]:
     """Yield the plates, and add a note for each kind that these runs do not allow."""
+    usable = [own for own in series_of(settings) if any(s.with_results for s in own.settings)]
+    compared = [plate for series in usable for plate in _comparisons(series)]
+    # A sweep is run for its comparisons, and a single setting for its own result.
+    yield from compared if len(settings) > 1 else ()
+    yield from _of_chosen(settings, notes)
+    yield from compared if len(settings) == 1 else ()
+
+
+def _of_chosen(settings: list[Setting], notes: list[str]) -> Iterator[Plate | Animation]:
     experiment = settings[0].first.experiment
-    for series in series_of(settings):
-        if any(setting.with_results for setting in series.settings):
-            yield from _comparisons(series)
     chosen = representatives(settings)
     for setting, name in zip(chosen, labels(chosen), strict=True):
         if not setting.with_results:

@@ -78,6 +78,7 @@ def against_time(run: Run) -> Figure:
         if isinstance(times[0], datetime):
             one.xaxis.set_major_locator(locator := AutoDateLocator())
             one.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    axes[-1, 0].set_xlabel("time")
     legend_above(figure)
     return figure
 

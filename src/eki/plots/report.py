@@ -11,22 +11,19 @@ from typing import Any
 
 import jinja2
 
-from eki.base import InputError
+from eki.base import InputError, counted
 from eki.files.writing import safe_name, write_text
 from eki.plots import plates
 from eki.plots.catalogue import Setting, grouped
+from eki.plots.kinds import report_of
 from eki.plots.saving import save_plates
 from eki.plots.series import labels, representatives
 from eki.plots.style import Animation, Plate
 from eki.plots.tables import make_tables
 from eki.results.diagnostics import diagnose_all, verdicts
 from eki.results.seed_spread import spread_note
-from eki.results.summaries import described, parameter_rows, prediction_rows
 
 log = logging.getLogger("eki")
-
-_MOST_PARAMETERS, _MOST_FORECASTS = 100, 40
-_COLUMNS = "mean", "sd", "q05", "q50", "q95"
 
 
 def write_report(settings: list[Setting], notes: list[str], out: Path) -> None:
@@ -44,15 +41,15 @@ def write_report(settings: list[Setting], notes: list[str], out: Path) -> None:
         for own in experiments
         for name, setting in zip(labels(own), own, strict=True)
     ]
-    found = [
-        f"{name}, {warning}" for name, setting in named for warning in diagnose_all(setting.runs)
-    ]
+    found = [f"{name}, {warning}" for name, setting in named for warning in _warnings(setting)]
     judged = [
         (verdict, f"{name}. " * (len(named) > 1) + text)
         for name, setting in named
         for verdict, text in _verdicts(setting)
     ]
     detailed = [setting for own in experiments for setting in representatives(own)]
+    results = [t for name, s in named if s in detailed for t in report_of(s.first).tables(s, name)]
+    iterations = [(table.caption, table.cells) for table in tables]
     template = files("eki.plots").joinpath("report.html.j2").read_text(encoding="utf-8")
     page = (
         jinja2.Environment(autoescape=True)
@@ -62,8 +59,7 @@ def write_report(settings: list[Setting], notes: list[str], out: Path) -> None:
             verdicts=judged,
             warnings=found,
             notes=notes,
-            tables=[(table.caption, table.cells) for table in tables]
-            + [t for name, s in named if s in detailed for t in _result_tables(name, s)],
+            tables=iterations + results if len(named) > 1 else results + iterations,
             sections=sections,
             settings=[(name, _settings_table(setting)) for name, setting in named],
         )
@@ -71,11 +67,11 @@ def write_report(settings: list[Setting], notes: list[str], out: Path) -> None:
     write_text(out / "report.html", page)
     for note in notes:
         log.info("Skipped: %s", note)
+    for warning in found:
+        log.warning("%s", warning)
     for verdict, text in judged:
         if verdict != "unchecked" or len(judged) == 1:
             log.info("%s", text)
-    for warning in found:
-        log.warning("%s", warning)
     log.info(
         "%s Wrote %d figures, the tables and %s",
         _summary(settings),
@@ -128,17 +124,10 @@ def _summary(settings: list[Setting]) -> str:
     return f"Runs: {counts}. Distinct settings: {len(settings)}."
 
 
-def _result_tables(name: str, setting: Setting) -> Iterator[tuple[str, list[list[str]]]]:
-    run = setting.first
-    forecasts = [row for row in prediction_rows(run) if row["observed"] != row["observed"]]
-    for title, rows in ("parameter", list(parameter_rows(run))), ("forecast", forecasts):
-        # A long series of forecasts is better seen in its figure.
-        if rows and (title == "parameter" or len(rows) <= _MOST_FORECASTS):
-            cells = [
-                [str(row["name"]), *described(row, _COLUMNS)] for row in rows[:_MOST_PARAMETERS]
-            ]
-            header = [title, "mean", "sd", "5%", "median", "95%"]
-            yield f"{title.capitalize()}s of {name}, seed {run.seed}.", [header, *cells]
+def _warnings(setting: Setting) -> list[str]:
+    failed = sum(len(run.all_failures()) for run in setting.runs)
+    failures = f"{counted(failed, 'model run')} failed; see failures.csv."
+    return [*[failures] * bool(failed), *diagnose_all(setting.runs)]
 
 
 def _settings_table(setting: Setting) -> list[list[str]]:

@@ -14,7 +14,7 @@ QUANTILES = (0, 0.05, 0.5, 0.95, 1)
 
 _MEANINGS: dict[Verdict, str] = {
     "doubtful": "",
-    "unchecked": "The spread is the Kalman ensemble's own, which is only a guide.",
+    "unchecked": "The spread is that of the last ensemble, and is only a guide.",
     "checked": "The real model confirmed the draws.",
 }
 
@@ -43,23 +43,24 @@ def verdicts(runs: list[Run]) -> list[tuple[Verdict, str]]:
     for verdict, meaning in _MEANINGS.items():
         if own := [run for run in runs if run.verdict == verdict]:
             whose = f" ({_which(own)})" * (len(own) < len(runs))
-            doubts = _once_each(
-                {run: run.doubts for run in own},
-                named=len({run.part or run.seed for run in own}) > 1,
-            )
+            doubts = _once_each({run: run.doubts for run in own}, name_all=False)
             why = own[0].read("unrefined") if verdict == "unchecked" else None
             words = [f"Verdict{whose}: {verdict}.", meaning, *filter(None, [why]), *doubts]
             found.append((verdict, " ".join(filter(None, words))))
     return found
 
 
-def _once_each(sentences: dict[Run, list[str]], named: bool = True) -> list[str]:
-    """Sentences that differ only in their figures are of one kind."""
+def _once_each(sentences: dict[Run, list[str]], name_all: bool = True) -> list[str]:
+    """Sentences that differ only in their figures are of one kind. Each says whose it is."""
     kinds: dict[str, dict[Run, str]] = {}
     for run, own in sentences.items():
         for sentence in own:
             kinds.setdefault(re.sub(r"(?<![\w\[])\d[\d.e+-]*", "", sentence), {})[run] = sentence
-    return [f"{_which(list(own))}: " * named + next(iter(own.values())) for own in kinds.values()]
+    everyone = _which(list(sentences)) if sentences else ""
+    said = [(_which(list(own)), next(iter(own.values()))) for own in kinds.values()]
+    if name_all:
+        return [f"{whose}: {words}" for whose, words in said]
+    return [f"For {whose}: " * (whose != everyone) + words for whose, words in said]
 
 
 def _which(runs: list[Run]) -> str:

@@ -24,7 +24,7 @@ def _moments(run: Run) -> dict[str, tuple[Array, Array]]:
     for field in (run.read("summary/fields", -1) or {}).values():
         moments[field["name"]] = field["mean"].ravel(), field["sd"].ravel()
     if not moments and (members := run.read("members/field", -1)) is not None:
-        moments["the field"] = run.estimate().ravel(), members.std(axis=0, ddof=1).ravel()
+        moments["field"] = run.estimate().ravel(), members.std(axis=0, ddof=1).ravel()
     return moments
 
 
@@ -37,7 +37,10 @@ def spread_note(runs: list[Run]) -> str:
     typical = f", and {np.median(list(ratios.values())):.2g} at the median" * (len(ratios) > 2)
     note = (
         f"The spread between {len(own)} seeds is {ratios[worst]:.2g} times the spread within one "
-        f"for {worst}{typical}."
+        f"for {worst!r}{typical}."
     )
-    too_small = f" Above 1, J={own[0].J} is too small for one ensemble's spread to be believed."
-    return note + too_small * (ratios[worst] > 1)
+    if ratios[worst] > 1:
+        return (
+            f"{note} Above 1, J={own[0].J} is too small for one seed's spread to be believed."
+        )
+    return f"{note} That is below 1, so the seeds agree."

@@ -175,6 +175,8 @@ def _fault(problem: Problem, outputs: Outputs | None) -> str:
 
 
 def _forecast_of_time(set_ups: list[SetUp], seconds: float) -> str:
+    if not isinstance(set_ups[0].problem.model, Simulator):  # It is far faster in batches.
+        return f"The run took {seconds:.2g} s."
     workers = set_ups[0].job.config["workers"] or allowed_cores()
     runs = sum(own.usual_runs * len(own.job.seeds) for own in set_ups)
     whole = duration_text(max(1, math.ceil(runs / workers) * seconds))

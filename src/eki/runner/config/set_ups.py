@@ -151,7 +151,7 @@ def _decided(set_up: SetUp) -> SetUp:
     why = why_unrefined(set_up.method, prior.size)
     why += "; refine=true asks for that" * bool(why)
     if not (prior.is_named and prior.is_normal):
-        why = "Only named priors are refined"
+        why = "Checked draws are made only for named priors"
     if asked != "auto":
         why = "" if asked else why or "It was run without the refinement"
     job = replace(set_up.job, config=set_up.job.config | {"refine": None if why else True})

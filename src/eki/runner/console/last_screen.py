@@ -48,6 +48,8 @@ def sum_up(set_ups: list[SetUp], root: Path, seconds: float, worked: bool, advic
     if not worked:
         log.info("Nothing to do: every seed in %s has already finished.", root)
     console.print(_table(by_folder, root))
+    kalman = " They and the iterations are the Kalman stage's." * any(r.refined for r in everything)
+    log.info("DM1 to DM3 are misfits, which end near the noise level in a good fit.%s", kalman)
     if len(set_ups) == 1 and set_ups[0].problem.model.mesh is None:
         console.print(_parameters(everything[0]))
     for folder, runs in by_folder.items():

@@ -4,10 +4,13 @@ import numpy as np
 
 from eki.base import Array, Tree
 from eki.inversion.posterior import Posterior
+from eki.inversion.working_noise import even_normal
 from eki.parameterisations.cautions import cautions
 from eki.problem import Problem
 from eki.results.batch import Batch
 from eki.results.diagnostics import QUANTILES
+
+_PRIOR_DRAWS = 1000
 
 
 def conclusion(problem: Problem, posterior: Posterior, batch: Batch, own_draws: bool) -> Tree:
@@ -32,8 +35,18 @@ def conclusion(problem: Problem, posterior: Posterior, batch: Batch, own_draws: 
         if own_draws:
             found["members"] = posterior.draws
             found["scalars"] = np.column_stack(list(scalars.values())) if scalars else None
+            found["prior_scalars"] = _prior_scalars(problem) if scalars else None
             found["summary"] = prior.summarise(posterior.draws)
     return found
+
+
+def _prior_scalars(problem: Problem) -> Array:
+    """Evenly spread draws, since J members make a poor picture of the prior."""
+    unknowns = problem.prior.size
+    scores = even_normal(_PRIOR_DRAWS, unknowns + problem.data.levels.size)
+    with np.errstate(all="ignore"):
+        scalars = problem.scalars(scores[:, :unknowns], scores[:, unknowns:])
+    return np.column_stack(list(scalars.values()))
 
 
 def _described(outputs: Array) -> Tree:
