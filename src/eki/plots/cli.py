@@ -19,10 +19,10 @@ def main() -> None:
     arguments = parser.parse_args()
 
     from eki.base.messages import run_command
-    from eki.plots.backend import no_backend
+    from eki.plots.backend import plain_matplotlib
 
     try:
-        with no_backend():
+        with plain_matplotlib():
             sys.exit(run_command(lambda: _plot(arguments.folders, arguments.out)))
     except KeyboardInterrupt:
         sys.exit(130)

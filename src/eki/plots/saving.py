@@ -1,9 +1,6 @@
 """Drawing many figures, on all the cores. Matplotlib holds the GIL, so it takes processes."""
 
 import multiprocessing
-import os
-import signal
-import threading
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -12,6 +9,7 @@ from PIL import Image
 
 from eki.base import InputError
 from eki.base.cores import allowed_cores
+from eki.plots.backend import start_drawing_process
 from eki.plots.style import Animation, Plate, our_style, write_figure
 
 _PLATES_WORTH_A_PROCESS = 6
@@ -24,7 +22,8 @@ def save_plates(plates: list[Plate | Animation], folder: Path) -> list[int | Inp
     processes = min(allowed_cores(), len(plates) // _PLATES_WORTH_A_PROCESS, _MOST_PROCESSES)
     if processes < 2:
         return list(map(save, plates))
-    with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _follow) as pool:
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(processes, context, start_drawing_process) as pool:
         return list(pool.map(save, plates))
 
 
@@ -42,16 +41,3 @@ def _save(folder: Path, plate: Plate | Animation) -> int | InputError:
         if isinstance(error, OSError) and error.errno:
             raise  # The drive would fail the others too.
         return InputError(f"it could not be drawn: {error!r}")
-
-
-def _follow() -> None:
-    """Leave Ctrl-C to the parent, and end when it does, even by kill -9."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-
-
-def _exit_with_parent() -> None:
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    parent.join()
-    os._exit(1)

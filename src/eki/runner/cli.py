@@ -4,15 +4,10 @@ import gc
 import os
 import sys
 from argparse import Namespace
-from typing import TYPE_CHECKING
 
-import eki
 from eki.base.cores import thread_settings
-from eki.runner.config.flags import make_parser
+from eki.runner.config.flags import make_parser, refuse_idle_flags
 from eki.runner.console import interruption
-
-if TYPE_CHECKING:
-    from eki.runner.config.composer import Composer
 
 _HELP = """\
 eki-run: ensemble Kalman inversion with nothing to tune
@@ -54,42 +49,26 @@ def main() -> None:
     sys.exit(run_command(lambda: _dispatch(make_parser().parse_intermixed_args())))
 
 
-def _complete(composer: "Composer", overrides: list[str]) -> None:
-    from hydra._internal import utils
-
-    utils.get_args_parser = make_parser  # Hydra parses the line that is being typed.
-    if not os.environ.get("COMP_LINE", "").rpartition(" ")[2].startswith("-"):
-        composer.hydra.shell_completion(composer.config_name, overrides)
-
-
 def _dispatch(arguments: Namespace) -> int:
     from eki.runner.config.composer import Composer
-    from eki.runner.config.hydra_keys import warn_of_idle_keys
-    from eki.runner.config.overrides import key_of, parsed, replacing_priors, tidied
-    from eki.runner.config.planning import job_overrides, plan_runs
+    from eki.runner.config.hydra_keys import check_hydras_keys
+    from eki.runner.config.overrides import key_of, tidied
+    from eki.runner.config.planning import plan_runs
     from eki.runner.config.resuming import plan_resume
+    from eki.runner.config.showing import complete, show_config
 
-    if arguments.experimental_rerun:
-        raise eki.InputError("--experimental-rerun is not offered; continue with resume=FOLDER")
+    refuse_idle_flags(arguments)
     folders = [folder for folder in (arguments.config_path, arguments.config_dir) if folder]
     composer = Composer(folders, arguments.config_name)
-    hydra, name = composer.hydra, composer.config_name
     if arguments.shell_completion:
-        _complete(composer, arguments.overrides)
+        complete(composer, arguments.overrides)
         return 0
     if arguments.hydra_help:
-        hydra.hydra_help(name, make_parser(), arguments)
+        composer.hydra.hydra_help(composer.config_name, make_parser(), arguments)
         return 0
     overrides = [tidied(override, arguments.multirun) for override in arguments.overrides]
     if arguments.cfg or arguments.info:
-        for sweep in (o for o in overrides if parsed(o).is_sweep_override()):
-            raise eki.InputError(f"{sweep} is a sweep, but --cfg and --info show one job")
-        overrides = replacing_priors(job_overrides(composer, overrides)[0])
-        with composer.plain_errors():
-            if arguments.cfg:
-                hydra.show_cfg(name, overrides, arguments.cfg, arguments.package, arguments.resolve)
-            else:
-                hydra.show_info(arguments.info, name, overrides)
+        show_config(composer, overrides, arguments)
         return 0
     if arguments.help or not (overrides or arguments.config_name):
         groups = {g: ", ".join(composer.options(g)) for g in ("regulariser", "update", "executor")}
@@ -107,7 +86,8 @@ def _dispatch(arguments: Namespace) -> int:
         if resuming
         else plan_runs(composer, overrides, arguments.multirun)
     )
-    warn_of_idle_keys(plan.hydra)
+    with composer.plain_errors():
+        check_hydras_keys(plan.hydra)
     if arguments.trial:
         from eki.runner.config.set_ups import build_set_ups
         from eki.runner.trial import trial

@@ -83,6 +83,11 @@ def test_a_config_yaml_of_ones_own_keeps_our_names_for_folders(here):
         ("-m J=10,20 hydra.sweep.subdir=../${J}", "outside hydra.sweep.dir"),
         ("-m J=10,20 hydra.sweep.subdir=${K}", "'K' not found"),
         ("+experiment=conf/experiment/mine.yaml", "not its path"),
+        ("-m +hydra.sweeper.params.J=10,20", "belongs in an experiment's file"),
+        ("~hydra/launcher", "cannot be deleted"),
+        ("hydra.run.dir=null", "names no folder"),
+        ("hydra.launcher.n_jobs=2", "Each hydra/launcher has keys of its own"),
+        ("hydra.job.nam=a", "Did you mean 'hydra.job.name'?"),
     ],
 )
 def test_what_makes_no_sense_is_refused(here, line, words):
@@ -119,6 +124,50 @@ def test_an_experiment_that_cannot_be_read_gets_the_cause(here, text, name, word
     save(HEADER + text, name)
     with pytest.raises(eki.InputError, match=re.escape(words)):
         plan("+experiment=mine")
+
+
+def test_an_experiment_may_list_its_own_sweep(here):
+    save(HEADER + "hydra: {sweeper: {params: {J: '10,20', seed: '${J}'}}}")
+    assert [job.seeds[0] for job in plan("-m +experiment=mine").jobs] == [10, 20]
+    with pytest.raises(eki.InputError, match="mine has a sweep of its own"):
+        plan("-m +experiment=darcy,mine")
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("--resolve J=10", "go with --cfg"),
+        ("--cfg job -p forwrd", "Did you mean 'forward'?"),
+        ("--cfg job resume=out", "in its settings.json"),
+        ("-sc install=tcsh", "for bash, zsh, fish"),
+        ("+hydra.callbacks.mail._target_=absent.Mail", "hydra.callbacks.mail is 'absent.Mail'"),
+    ],
+)
+def test_a_command_that_makes_no_sense_leaves_nothing(here, line, words):
+    assert words in eki_run(*line.split(), status=2).stderr
+    assert not list(here.iterdir())
+
+
+def test_what_has_no_effect_is_named(here):
+    save(HEADER + "hydra: {sweeper: {params: {J: '10,20'}}}")
+    idle = ["+experiment=mine", "++j=30", "hydra/hydra_logging=default", "hydra.job.chdir=true"]
+    said = eki_run(*SMOOTH[1:], *idle, "+first=3", "seed=${first}", "--dry-run").stderr
+    for words in "without -m", "Did you mean 'J'?", "hydra/hydra_logging", "hydra.job.chdir":
+        assert words in said
+    assert "first" not in said
+
+
+@pytest.mark.slow
+def test_one_run_gets_its_environment_and_its_callbacks(here, monkeypatch):
+    Linear().write("assert os.environ['LICENCE'] == 'here'", J=12)
+    (here / "notes.py").write_text(
+        "from hydra.experimental.callback import Callback\n"
+        "class Note(Callback):\n"
+        "    def on_run_end(self, config, job_return, **_): print('ended', job_return.status)\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(here))
+    asked = ["+hydra.job.env_set.LICENCE=here", "+hydra.callbacks.note._target_=notes.Note"]
+    assert "ended JobStatus.COMPLETED" in eki_run(*MINE, "refine=false", *asked).stdout
 
 
 def test_targets_take_the_directions_of_hydras_instantiate():

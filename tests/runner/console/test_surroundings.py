@@ -30,12 +30,15 @@ def test_pictures_are_the_same_under_jupyters_backend_and_any_matplotlibrc(here)
     plain = (here / "out/reconstruction.png").read_bytes()
     for name in ("reconstruction.png", "summary.csv"):
         (here / "out" / name).unlink()
-    (here / "matplotlibrc").write_text("text.usetex: True\nsavefig.bbox: tight\nfont.size: 30\n")
+    settings = "# Réglages\ntext.usetex: True\nsavefig.bbox: tight\nfont.size: 30\n"
+    for name in ("matplotlibrc", "elsewhere"):
+        (here / name).write_text(settings, encoding="cp1252")
     for backend in ("module://matplotlib_inline.backend_inline", "unheard-of"):
-        notebook = os.environ | {"MPLBACKEND": backend}
+        notebook = os.environ | {"MPLBACKEND": backend, "MATPLOTLIBRC": "elsewhere"}
         assert "could not" not in eki_run("resume=out", env=notebook).stderr
         assert (here / "out/reconstruction.png").read_bytes() == plain
         assert "could not" not in command("eki-plot", "out", env=notebook).stdout
+        (here / "matplotlibrc").unlink(missing_ok=True)
 
 
 def line():

@@ -17,7 +17,12 @@ EXAMPLES = PACKAGE / "data" / "examples"
 def unknown_key(key: str, known: Iterable[str]) -> str:
     """Say which option of its group has the key, or else which key is nearest."""
     group, _, name = key.partition(".")
+    if group == "hydra":
+        own = [k for k in known if k.startswith(f"{key.rpartition('.')[0]}.")]
+        hint = "Each hydra/launcher has keys of its own. " * name.startswith("launcher.")
+        return f"there is no key {key!r}. {hint}{suggestion(key, own)}"
     if group not in GROUPS or not name:
+        known = [k for k in known if not k.startswith("hydra.")]
         return f"there is no key {key!r}. {suggestion(key, known)}"
     for path in sorted(BUILT_IN.glob(f"{group}/*.yaml")):
         if name in yaml.safe_load(path.read_bytes()):

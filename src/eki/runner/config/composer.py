@@ -53,9 +53,10 @@ class Composer:
         self._composed: dict[tuple[object, ...], DictConfig] = {}
         for path in filter(Path.exists, (folder / f"{self.config_name}.yaml" for folder in own)):
             if OmegaConf.get_type(self.compose([])) is not Schema:
+                remedy = "eki_schema; rename it" if path.stem == "config" else "config; add that"
                 raise InputError(
                     f"{path} takes the place of eki's own config.yaml, but its defaults do not "
-                    "start with eki_schema; rename it. To continue a run, use resume=FOLDER"
+                    f"start with {remedy}. To continue a run, use resume=FOLDER"
                 )
 
     def options(self, group: str) -> list[str]:
@@ -110,9 +111,10 @@ class Composer:
     def _keys(self, overrides: Sequence[str]) -> set[str]:
         known = {*GROUPS, "experiment", *vars(Schema())}
         try:
-            choices = [o for o in overrides if key_of(o) in (*GROUPS, "experiment")]
+            groups = (*GROUPS, "experiment", "hydra/launcher")
+            choices = [o for o in overrides if key_of(o) in groups]
             config: Any = self.hydra.compose_config(self.config_name, choices, RunMode.RUN)
-            known |= {k for k in flatten(OmegaConf.to_container(config)) if "hydra" not in k}  # type: ignore[arg-type]
+            known |= flatten(OmegaConf.to_container(config)).keys()  # type: ignore[arg-type]
         except (HydraException, OmegaConfBaseException, ValueError):
             pass  # The bad key is in one of those files.
         return known

@@ -1,6 +1,6 @@
 """eki-run's flags: Hydra's and ours. Hydra's own parser cannot be built on Python 3.14."""
 
-from argparse import ArgumentParser
+from argparse import ArgumentParser, Namespace
 
 import eki
 
@@ -34,3 +34,12 @@ def make_parser() -> ArgumentParser:
     switch("--shell-completion", "-sc", meaning=completion)
     add("--experimental-rerun", help="Not offered: use resume=FOLDER")
     return parser
+
+
+def refuse_idle_flags(flags: Namespace) -> None:
+    if flags.experimental_rerun:
+        raise eki.InputError("--experimental-rerun is not offered; continue with resume=FOLDER")
+    if (flags.resolve or flags.package) and not (flags.cfg or flags.help):
+        raise eki.InputError("--resolve and --package go with --cfg, as in --cfg job --resolve")
+    if flags.run and flags.multirun:
+        raise eki.InputError("--run and --multirun cannot go together")

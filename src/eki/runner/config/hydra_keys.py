@@ -1,16 +1,18 @@
 """The keys under ``hydra`` that Hydra would act on if it ran the jobs itself."""
 
 import logging
+import re
 from pathlib import Path
 from typing import Any, Literal
 
 from hydra._internal.config_loader_impl import get_overrides_dirname
+from hydra._internal.utils import _locate
 from omegaconf import DictConfig, OmegaConf, flag_override
 
-from eki.base import listing
+from eki.base import InputError, listing, suggestion
 from eki.runner.config.job import Job
 from eki.runner.config.overrides import parsed
-from eki.runner.config.schema import Config
+from eki.runner.config.schema import Config, Schema
 
 log = logging.getLogger("eki")
 
@@ -64,13 +66,33 @@ def literal(value: Any) -> Any:
     return value.replace("${", r"\${") if isinstance(value, str) else value
 
 
-def warn_of_idle_keys(config: DictConfig) -> None:
+def check_hydras_keys(config: DictConfig) -> None:
+    """Refuse what would fail only once the folders are made, and name what has no effect."""
     hydra = config.hydra
+    for name, callback in hydra.callbacks.items():
+        try:
+            _locate(callback._target_)
+        except ImportError:
+            raise InputError(
+                f"hydra.callbacks.{name} is {callback._target_!r}, which cannot be imported; "
+                "install it, or put its folder in PYTHONPATH"
+            ) from None
     if hydra.job.chdir:
         log.warning(
             "hydra.job.chdir has no effect: paths start where the command does, and a simulator "
             "runs in a folder of its own."
         )
-    asked = {"hydra.verbose": hydra.verbose, "hydra/job_logging": hydra.job_logging.get("handlers")}
-    if idle := [key for key, value in asked.items() if value]:
+    logs = [kind for kind in ("job_logging", "hydra_logging") if hydra[kind].get("handlers")]
+    if idle := ["hydra.verbose"] * bool(hydra.verbose) + [f"hydra/{kind}" for kind in logs]:
         log.warning("Ignoring %s: eki-run keeps no log, so redirect its output.", listing(idle))
+
+
+def warn_of_unused_keys(config: DictConfig) -> None:
+    """A + adds any key at all, which makes sense only if an interpolation refers to it."""
+    raw: Any = OmegaConf.to_container(config)
+    raw["hydra"] = {kind: raw["hydra"][kind] for kind in ("run", "sweep", "job", "launcher")}
+    words = re.findall(r"[\w-]+", " ".join(re.findall(r"\$\{.*?\}", str(raw))))
+    known = vars(Schema())
+    for key in sorted(raw.keys() - known.keys() - {"hydra", *words}):
+        hint = suggestion(key, known)
+        log.warning("The key %r has no effect, and is only stored with the result. %s", key, hint)

@@ -14,6 +14,7 @@ from eki.runner.config.as_typed import quoted_arguments
 from eki.runner.config.users_folder import UsersFolder
 
 _ALWAYS_PATHS = ("resume", "hydra.run.dir", "hydra.sweep.dir", "hydra.sweep.subdir")
+_NEEDED = [f"hydra/{group}" for group in ("launcher", "sweeper", "output", "env")]
 _KEY = re.compile(r"(~|\+{0,2})[\w$][\w$./@-]*", re.ASCII)
 _FUNCTION = re.compile(r"(range|glob|choice|interval|sort|shuffle|tag|int|float)\(.*\)$")
 
@@ -35,6 +36,8 @@ def tidied(override: str, multirun: bool) -> str:
     key, equals, value = override.partition("=")
     if not key_of(key) or not (equals or key.startswith("~")):
         raise InputError(f"{override!r} is not of the form key=value; try eki-run --help")
+    if key.startswith("~") and key_of(key) in _NEEDED:
+        raise InputError(f"{key_of(key)} cannot be deleted, since every run needs it")
     if key == "experiment":
         key, override = "+experiment", f"+{override}"
     if equals and f"{key_of(key)}.".startswith("forward.command."):
@@ -42,6 +45,13 @@ def tidied(override: str, multirun: bool) -> str:
         override = f"{key}={value}"
     if key == "hydra.searchpath":  # Its folders are read as ./conf is.
         override = override.replace("file://", f"{UsersFolder.scheme()}://")
+    if key_of(key) in ("hydra.run.dir", "hydra.sweep.dir") and equals and value in ("", "null"):
+        raise InputError(f"{override} names no folder; leave it out to get the usual one")
+    if f"{key_of(key)}.".startswith("hydra.sweeper.params."):
+        raise InputError(
+            "hydra.sweeper.params belongs in an experiment's file. On the command line, give the "
+            "values themselves, as in -m J=100,200"
+        )
     if equals and key_of(key) in _ALWAYS_PATHS and not value.startswith(("'", '"')):
         return f"{key}={quote(value)}"
     try:

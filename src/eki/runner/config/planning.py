@@ -10,13 +10,13 @@ from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, ValueType
 from hydra.types import RunMode
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from eki.base import InputError, listing
 from eki.results.identity import setting_key
 from eki.runner.config.composer import Composer
 from eki.runner.config.dimensions import priors_for_dimension
-from eki.runner.config.hydra_keys import describe_job, to_record
+from eki.runner.config.hydra_keys import describe_job, to_record, warn_of_unused_keys
 from eki.runner.config.job import Job
 from eki.runner.config.naming import asked_subfolder, distinct, named, output_root
 from eki.runner.config.overrides import key_of, parsed
@@ -42,15 +42,20 @@ def plan_runs(composer: Composer, overrides: list[str], multirun: bool) -> Plan:
     # Other keys may exist only in some of a sweep's jobs.
     shared = [o for o in overrides if is_shared(o)]
     whole = composer.compose(shared) if multirun or sweeps else with_rho(composer, overrides)[1]
+    if multirun and whole.hydra.mode == RunMode.RUN:
+        log.warning("-m wins over hydra.mode=RUN.")
     multirun = multirun or whole.hydra.mode == RunMode.MULTIRUN
     if not multirun:
+        if _listed_sweeps(whole):
+            log.warning("hydra.sweeper.params has no effect without -m.")
         job, first = _make_job(composer, overrides)
         jobs = [job]
     else:
         if "BasicSweeper" not in whole.hydra.sweeper._target_:
             raise InputError("hydra/sweeper must be basic: every job is checked before any starts")
-        overrides = [f"{k}={v}" for k, v in (whole.hydra.sweeper.params or {}).items()] + overrides
-        jobs, first = _sweep(composer, overrides)
+        overrides = _listed_sweeps(whole) + overrides
+        jobs, first = _sweep(composer, overrides, whole)
+    warn_of_unused_keys(first)
     _warn_of_ignored_rho(jobs, overrides)
     _warn_of_shared_seeds(jobs)
     describe_job(whole, overrides, 0)
@@ -58,7 +63,15 @@ def plan_runs(composer: Composer, overrides: list[str], multirun: bool) -> Plan:
     return Plan([replace(job, folder=root / job.folder) for job in jobs], root, whole, is_new)
 
 
-def _sweep(composer: Composer, overrides: list[str]) -> tuple[list[Job], DictConfig]:
+def _listed_sweeps(config: DictConfig) -> list[str]:
+    """Return hydra.sweeper.params as overrides, whose interpolations are for each job to fill."""
+    sweeper: Any = OmegaConf.to_container(config.hydra.sweeper)
+    return [f"{key}={values}" for key, values in (sweeper.get("params") or {}).items()]
+
+
+def _sweep(
+    composer: Composer, overrides: list[str], whole: DictConfig
+) -> tuple[list[Job], DictConfig]:
     """Return the jobs, and the first one's config."""
     with composer.plain_errors():
         # With the loader, glob can list a group's options.
@@ -67,9 +80,15 @@ def _sweep(composer: Composer, overrides: list[str]) -> tuple[list[Job], DictCon
         for override in swept:
             _check_sweep(override)
         (batch,) = BasicSweeper.split_arguments(typed, None)
-    keys, jobs, configs = [key_of(override.input_line) for override in swept], [], []
+    keys = [key_of(str(override.input_line)) for override in swept]
+    jobs, configs = [], []
     for number, own in enumerate(batch):
         job, config = _make_job(composer, own, number)
+        if _listed_sweeps(config) != _listed_sweeps(whole):
+            raise InputError(
+                f"the experiment {job.names['experiment']} has a sweep of its own, in "
+                "hydra.sweeper.params, so it cannot be swept over; give it a command to itself"
+            )
         folder = asked_subfolder(composer, config)
         jobs.append(replace(job, folder=folder) if folder else named(job, own, keys))
         configs.append(config)

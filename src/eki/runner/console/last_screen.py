@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from eki.base import Array, counted, duration_text
-from eki.plots.backend import no_backend
+from eki.plots.backend import plain_matplotlib
 from eki.plots.kinds import report_of
 from eki.results.diagnostics import diagnose_all, verdicts
 from eki.results.reader import Run
@@ -85,7 +85,7 @@ def _up_to_date(folder: Path, runs: list[Run]) -> bool:
 def _write_files(folder: Path, runs: list[Run]) -> None:
     write_details(folder, runs)
     try:
-        with no_backend():
+        with plain_matplotlib():
             report_of(runs[0]).write_files(folder, runs)
     except OSError:
         raise  # Without a summary, resuming writes them all again.

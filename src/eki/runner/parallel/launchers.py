@@ -62,17 +62,20 @@ def launch(
         asked = config.hydra.launcher.n_jobs
         at_once = config.hydra.launcher.n_jobs = min(at_once, asked) if asked > 0 else at_once
         batch = len(jobs)
+    batch = min(batch, config.hydra.sweeper.get("max_batch_size") or batch)
     task = _Task(run, None if remote else cores // at_once, None if remote else _identity())
 
     callbacks = Callbacks(config)
     context = HydraContext(config_loader=composer.hydra.config_loader, callbacks=callbacks)
     launcher = Plugins.instance().instantiate_launcher(context, task, config)
     sweep = [_overrides(job, root) for job in jobs]
-    callbacks.on_multirun_start(config=config, config_name=composer.config_name)
+    kind = "run" if jobs[0].folder == root else "multirun"
+    getattr(callbacks, f"on_{kind}_start")(config=config, config_name=composer.config_name)
     for start in range(0, len(jobs), batch):
         for result in launcher.launch(sweep[start : start + batch], initial_job_idx=start):
             _ = result.return_value  # Raises the job's exception, if it had one.
-    callbacks.on_multirun_end(config=config, config_name=composer.config_name)
+    ending = {"job_return": result} if kind == "run" else {}
+    getattr(callbacks, f"on_{kind}_end")(config=config, config_name=composer.config_name, **ending)
 
 
 def _overrides(job: Job, root: Path) -> list[str]:
