@@ -12,6 +12,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 from functools import cache
 from pathlib import Path
 
@@ -62,6 +63,7 @@ def _become(arguments, folder, streams, seconds):
         importlib.import_module(_MAINS[Path(arguments[0]).name]).main()
     except SystemExit as end:
         # Freeing every module would take longer than many a command.
+        threading._shutdown()  # joblib ends its workers here, and the next line waits for them.
         atexit._run_exitfuncs()
         sys.stdout.flush()
         os._exit(end.code or 0)
