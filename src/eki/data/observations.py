@@ -41,9 +41,20 @@ def observations_from_file(
 ) -> Dataset:
     """Read CSV, TSV, plain text, .xlsx, .npy, .npz or .mat. An empty or NaN value is missing.
 
-    The noise is the file's own column unless there is a ``covariance`` file, or a variance of
-    noise_sd^2 + (relative_noise * value)^2. Either of those two may be a prior, and each group of
-    observations then infers its own. With ``transform="log"`` the noise is that of the logarithms.
+    Parameters
+    ----------
+    value_column, sd_column, name_column, group_column
+        Each is a title, or a number counted from 1.
+    noise_sd, relative_noise
+        In place of the file's own sd, a variance of noise_sd^2 + (relative_noise * value)^2.
+        Either may be a prior, and each group of observations then infers its own.
+    covariance
+        In place of those, a file with the (M, M) matrix.
+    transform
+        "log", if the noise is that of the logarithms.
+    decimal, date_order, encoding, sheet
+        For a file that leaves them in doubt: "point" or "comma"; "dmy" or "mdy"; a code page; and
+        a workbook's sheet.
     """
     path, titles = Path(path), Titles(value_column, sd_column, name_column, group_column or "group")
     given = noise_sd is not None or relative_noise is not None

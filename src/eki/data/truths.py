@@ -49,7 +49,16 @@ def _radius_squared(feature: Feature, points: Array) -> Array:
 
 
 class SmoothTruth(_Features):
-    """Gaussian bumps in the logarithm, each of which alone would peak at its ``value``."""
+    """A true field of Gaussian bumps in the logarithm. Each alone would peak at its ``value``.
+
+    Parameters
+    ----------
+    background
+        The value away from all features.
+    features
+        Mappings with a centre ``x`` and ``y``, semi-axes ``width`` and ``height``, and a ``value``.
+        One may also have an ``angle`` in degrees, and ``z`` with the semi-axis ``depth``.
+    """
 
     def __call__(self, points: Array) -> Array:
         field = np.full(len(points), float(self.background))
@@ -60,7 +69,10 @@ class SmoothTruth(_Features):
 
 
 class PiecewiseTruth(_Features):
-    """Ellipses or ellipsoids of constant value."""
+    """A true field of ellipses or ellipsoids of constant value.
+
+    The arguments are those of ``SmoothTruth``. Where features overlap, the last one counts.
+    """
 
     def __call__(self, points: Array) -> Array:
         field = np.full(len(points), float(self.background))

@@ -12,13 +12,33 @@ from eki.inversion.recombination import Recombination
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
-    """An evaluated ensemble, without its failed members."""
+    """What a step rule sees: an evaluated ensemble, without its failed members.
 
-    ensemble: Array  # (J, d)
-    residuals: Array  # (J, M), Gamma^-1/2 (y - G(u_j))
-    time: float = 0.0  # The sum of the earlier steps.
+    Attributes
+    ----------
+    ensemble : (J, d)
+        The members.
+    residuals : (J, M)
+        The observations minus each member's outputs, whitened by the noise.
+    misfits : (J,)
+        Half of each member's sum of squared residuals.
+    dm1, dm3
+        The norm of the mean residual, and the root mean square of the residuals' norms.
+    earlier_dm1
+        DM1 at each earlier iteration.
+    time, iteration
+        The sum of the earlier steps, and their number.
+    movement
+        The mean's root mean square move in the last step, in initial standard deviations.
+    n_members, n_observations
+        J and M.
+    """
+
+    ensemble: Array
+    residuals: Array
+    time: float = 0.0
     earlier_dm1: tuple[float, ...] = ()
-    movement: float = np.inf  # Of the mean in the last step: RMS, in initial standard deviations.
+    movement: float = np.inf
 
     @property
     def iteration(self) -> int:

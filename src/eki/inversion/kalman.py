@@ -62,23 +62,47 @@ class KalmanState(State):
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The last ensemble that was evaluated, and the way there."""
+    """What ``invert`` returns: the last Kalman ensemble, the way there, and any refined draws.
 
-    ensemble: Array  # (J, d)
-    outputs: Array  # (J, M)
-    failed: Mask  # (J,) members of this ensemble whose model run failed
-    mean: Array  # (d,) of the other members
-    alpha: Array  # (iterations,)
-    dm1: Array  # (iterations + 1,) the whitened misfit of the mean output
-    failures: tuple[int, ...]  # (iterations + 1,) how many members failed
+    Attributes
+    ----------
+    ensemble, outputs
+        The last (J, d) members, and their (J, M) outputs.
+    failed : (J,)
+        Whether each of those members' model runs failed.
+    mean : (d,)
+        The mean of the members that did not.
+    alpha : (iterations,)
+        Each update's alpha.
+    dm1, failures : (iterations + 1,)
+        For each ensemble, the whitened misfit of its mean output, and how many members failed.
+    status, message
+        How it ended and, unless it converged, why.
+    model_runs
+        In all stages.
+    verdict, doubts, warnings
+        "checked", "doubtful" or "unchecked"; the reasons if it is doubtful; and other remarks.
+    draws : (n, d) or None
+        Draws from the posterior, if it was refined.
+    noise
+        The draws of each unknown noise level, by name.
+    """
+
+    ensemble: Array
+    outputs: Array
+    failed: Mask
+    mean: Array
+    alpha: Array
+    dm1: Array
+    failures: tuple[int, ...]
     status: Status
-    message: str  # Why it stopped, unless it converged.
-    model_runs: int = 0  # In all stages.
+    message: str
+    model_runs: int = 0
     verdict: Verdict = "unchecked"
-    doubts: tuple[str, ...] = ()  # Why it is doubtful, and what to try.
+    doubts: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    draws: Array | None = None  # (n, d) from the posterior, if it was refined
-    noise: dict[str, Array] = field(default_factory=dict)  # Draws of each unknown noise level.
+    draws: Array | None = None
+    noise: dict[str, Array] = field(default_factory=dict)
 
     @property
     def iterations(self) -> int:

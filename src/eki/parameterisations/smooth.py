@@ -8,7 +8,15 @@ from eki.parameterisations.scalars import NumberOrPrior, positive_scalar
 
 
 class Smooth(Blocks):
-    """The field ``scale * exp(field)``. The paper calls the scale lambda."""
+    """The positive field ``scale * exp(field)``.
+
+    Parameters
+    ----------
+    field
+        A ``MaternField``.
+    scale
+        The paper's lambda: a number, or a prior if it is to be inferred.
+    """
 
     def __init__(self, *, field: Block, scale: NumberOrPrior = 1) -> None:
         super().__init__({"scale": positive_scalar("scale", scale), "": field})
@@ -21,7 +29,7 @@ class Smooth(Blocks):
         return values
 
     def fields(self, ensemble: Array) -> dict[str, Array]:
-        """Return what is stored for the figures."""
+        """Return the members' fields under the key ``field``, as they are stored for figures."""
         return {"field": self(ensemble)}
 
 

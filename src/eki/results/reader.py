@@ -14,10 +14,27 @@ from eki.results.layout import HISTORY, first_iteration, pieces, read_tree, read
 
 
 class Run:
-    """One seed. ``alpha`` has ``iterations`` values, and the other histories have one more.
+    """One seed's stored results, as ``load`` returns them.
 
     Methods take an iteration n, from 0 (the prior); by default, -1, the last. Arrays are read from
     the file when they are asked for.
+
+    Attributes
+    ----------
+    status, message, iterations, model_runs, seconds
+        How it ended, why, and at what cost.
+    verdict, doubts, warnings, refined
+        Whether to trust it, and whether it has refined draws.
+    experiment, regulariser, J, rho, seed, config, settings, versions
+        The set-up. ``settings`` is the part of ``config`` that defines the result.
+    path, part
+        Its file and, in a series, its frame's subfolder.
+    y, noise_sd, noise_level
+        The (M,) observations, their standard deviations, and the misfit that noise would leave.
+    alpha : (iterations,)
+        Each update's alpha.
+    dm1, dm2, dm3, error, spread, failure_counts : (iterations + 1,)
+        The history of each measure.
     """
 
     def __init__(self, path: str | Path) -> None:

@@ -40,7 +40,5 @@ def spread_note(runs: list[Run]) -> str:
         f"for {worst!r}{typical}."
     )
     if ratios[worst] > 1:
-        return (
-            f"{note} Above 1, J={own[0].J} is too small for one seed's spread to be believed."
-        )
+        return f"{note} Above 1, J={own[0].J} is too small for one seed's spread to be believed."
     return f"{note} That is below 1, so the seeds agree."

@@ -9,7 +9,12 @@ from eki.inversion.regularisers.stopping import Tempering
 
 @dataclass(frozen=True)
 class DMC(Tempering):
-    """Data misfit controller: tempers from prior to posterior with nothing to tune."""
+    """Data misfit controller: tempers from prior to posterior with nothing to tune.
+
+    Each step 1/alpha follows from the mean and variance of the members' misfits, and it stops when
+    the steps sum to 1. From Iglesias and Yang, "Adaptive regularisation for ensemble Kalman
+    inversion".
+    """
 
     def step(self, state: Iterate) -> float:
         """Return 1/alpha for the next update."""

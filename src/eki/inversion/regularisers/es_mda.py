@@ -11,7 +11,15 @@ from eki.inversion.regularisers.stopping import Tempering
 
 @dataclass(frozen=True)
 class ESMDA(Tempering):
-    """Takes ``steps`` equal steps or, if there is a ``schedule``, the alphas in it."""
+    """Emerick and Reynolds's multiple data assimilation, whose steps are fixed in advance.
+
+    Parameters
+    ----------
+    steps
+        How many equal steps to take.
+    schedule
+        Each step's alpha, in place of those. Their reciprocals must sum to 1.
+    """
 
     steps: int = 4
     _: KW_ONLY

@@ -13,7 +13,13 @@ from eki.inversion.regularisers.stopping import Tempering
 
 @dataclass(frozen=True)
 class ESS(Tempering):
-    """Takes the step whose likelihood weights have an effective sample size of threshold * J."""
+    """Adaptive tempering, as in sequential Monte Carlo. It stops when the steps sum to 1.
+
+    Parameters
+    ----------
+    threshold
+        Each step's likelihood weights have an effective sample size of this share of J.
+    """
 
     threshold: float = 1 / 3
 

@@ -12,7 +12,11 @@ from eki.inversion.regularisers.stopping import Discrepancy
 
 @dataclass(frozen=True, kw_only=True)
 class Frobenius(Discrepancy):
-    """Takes the step dt0 / (|U|_F / J + epsilon) until DM1 reaches the noise level."""
+    """Takes the step ``dt0 / (|U|_F / J + epsilon)`` until DM1 reaches the noise level.
+
+    ``U[j, k]`` is the inner product of member j's residual with the deviation of member k's output
+    from the mean, both whitened. The step is Kovachki and Stuart's.
+    """
 
     dt0: float = 1.0
     epsilon: float = 1e-15

@@ -13,9 +13,15 @@ from eki.inversion.regularisers.stopping import Discrepancy
 
 @dataclass(frozen=True)
 class LM(Discrepancy):
-    """Each step leaves a share ``rho`` of the linearised residual.
+    """The regularising Levenberg-Marquardt rule.
 
-    It stops at ``tau`` times the noise level; by default, tau is 1/rho + 1e-6.
+    Parameters
+    ----------
+    rho
+        The share of the linearised residual that each step leaves, between 0 and 1. A higher one
+        takes more and shorter steps.
+    tau
+        It stops when DM1 is within this multiple of the noise level. By default, 1/rho + 1e-6.
     """
 
     rho: float = 0.7

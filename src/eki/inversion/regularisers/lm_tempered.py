@@ -10,7 +10,13 @@ from eki.inversion.regularisers.stopping import Tempering
 
 @dataclass(frozen=True)
 class LMTempered(Tempering):
-    """Takes LM's alpha until the steps sum to 1."""
+    """Takes LM's alpha until the steps sum to 1.
+
+    Parameters
+    ----------
+    rho
+        As for ``LM``.
+    """
 
     rho: float = 0.7
 

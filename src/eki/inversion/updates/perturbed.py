@@ -13,7 +13,9 @@ from eki.inversion.updates.localisation import localised_step
 
 @dataclass(frozen=True, kw_only=True)
 class Perturbed(Update):
-    """u_j <- u_j + C_uG (C_GG + alpha Gamma)^-1 (y + sqrt(alpha) xi_j - G(u_j)).
+    """The paper's update, which gives each member its own noisy copy of the data.
+
+    ``u_j <- u_j + C_uG (C_GG + alpha Gamma)^-1 (y + sqrt(alpha) xi_j - G(u_j))``
 
     Parameters
     ----------

@@ -12,7 +12,18 @@ from eki.inversion.updates.perturbed import require_inflation
 
 @dataclass(frozen=True, kw_only=True)
 class SquareRoot(Update):
-    """Moves the mean by the gain, and multiplies deviations by (I + A A^T / alpha)^-1/2."""
+    """The update without random numbers: it moves the mean by the Kalman gain.
+
+    Deviations from the mean are multiplied by ``(I + A A^T / alpha)^-1/2``, where the rows of A are
+    the whitened outputs' deviations over sqrt(J - 1).
+
+    Parameters
+    ----------
+    localisation
+        Must be None, since one transform serves all parameters.
+    inflation
+        As for ``Perturbed``.
+    """
 
     localisation: float | None = None
     inflation: float = 1.0

@@ -20,9 +20,13 @@ class Tikhonov(Update):
     Parameters
     ----------
     prior_mean : (d,)
+        The Gaussian prior's mean, in the space that is updated.
     prior_sd : (d,) or one number
+        Its standard deviations.
     prior_cov : (d, d)
         In place of ``prior_sd``.
+    inflation
+        As for ``Perturbed``.
     """
 
     default_regulariser = Settling()
