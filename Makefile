@@ -3,7 +3,7 @@ VENV ?= .venv
 STORE ?= first
 BIN := $(VENV)/bin
 
-.PHONY: run test test-slow lint check-wheel paper compare accuracy bench
+.PHONY: run test test-slow lint docs tutorials check-wheel paper compare accuracy bench
 
 run: $(VENV)/.has-run
 	folder=outputs/eit_smooth/$$(date +%Y-%m-%d_%H-%M-%S) && \
@@ -20,6 +20,15 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Any warning is an error, and only a fresh build gives them all.
+docs: $(VENV)/.has-docs
+	rm -rf site
+	$(BIN)/sphinx-build --fail-on-warning --quiet --conf-dir docs/site docs site
+	@echo "Open site/index.html"
+
+tutorials: $(VENV)/.has-run
+	$(BIN)/python scripts/tutorials.py
 
 check-wheel:
 	bash .ci/check-wheel $(PYTHON)

@@ -3,6 +3,8 @@ import re
 import pytest
 from support import ROOT, SMOOTH, eki_run
 
+import eki
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -18,12 +20,22 @@ def test_a_pages_python_runs(here, page, capsys):
 
 
 def test_every_link_leads_to_a_file_and_a_heading():
-    for page in PAGES:
-        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for page in [*PAGES, ROOT / "CHANGELOG.md", *ROOT.glob("docs/tutorials/*.md")]:
+        for name, anchor in re.findall(r"\]\((?!http)([^)# ]*)#?([^) ]*)", page.read_text()):
             target = page.parent / name if name else page
             assert target.exists(), (page, name)
             if anchor:
                 headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
                 assert anchor in [
                     re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
-                ]
+                ], (page, name, anchor)
+
+
+def test_the_api_reference_lists_every_public_name():
+    listed = re.findall(r"^- `eki\.(\w+)`", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    assert sorted(listed) == sorted(eki.__all__)
+
+
+def test_the_changelog_and_the_citation_have_this_version():
+    assert f"\n## {eki.__version__}\n" in (ROOT / "CHANGELOG.md").read_text()
+    assert f"\nversion: {eki.__version__}\n" in (ROOT / "CITATION.cff").read_text()
