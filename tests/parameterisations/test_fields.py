@@ -6,6 +6,7 @@ from scipy import sparse, special
 from scipy.sparse.linalg import spsolve
 
 import eki
+from eki.parameterisations.exponential import exponential
 
 
 def uniform(low, high):
@@ -153,3 +154,26 @@ def test_a_soft_level_set_differs_from_a_sharp_one_only_near_its_interfaces():
     near = np.abs(np.abs(level(members)) - 1) < 0.1
     np.testing.assert_allclose(soft(members)[~near], sharp(members)[~near])
     assert np.all(np.diff(soft(members)[near][np.argsort(level(members)[near])]) > 0)
+
+
+def test_the_exponential_is_numpys_to_rounding_whatever_the_value():
+    odd = [
+        0,
+        -0.0,
+        5e-324,
+        699.9,
+        700,
+        709.7,
+        710,
+        -708,
+        -745,
+        -746,
+        1e300,
+        np.inf,
+        -np.inf,
+        np.nan,
+    ]
+    values = np.r_[odd, np.linspace(-720, 720, 100_001)].reshape(-1, 5)[:, ::2]
+    with np.errstate(over="ignore"):
+        for own in values, np.array([odd]):
+            np.testing.assert_allclose(exponential(own), np.exp(own), rtol=4.5e-16)

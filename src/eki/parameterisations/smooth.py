@@ -4,6 +4,7 @@ import numpy as np
 
 from eki.base import Array
 from eki.parameterisations.blocks import Block, Blocks
+from eki.parameterisations.exponential import exponential
 from eki.parameterisations.scalars import NumberOrPrior, positive_scalar
 
 
@@ -24,7 +25,7 @@ class Smooth(Blocks):
     def __call__(self, ensemble: Array) -> Array:
         scale, field = self._values(ensemble).values()
         with np.errstate(over="ignore", invalid="ignore"):
-            values: Array = np.exp(field)
+            values = exponential(field)
             values *= per_member(scale, field)
         return values
 

@@ -4,13 +4,14 @@ import io
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from eki.base import InputError
+from eki.base import Array, InputError
 from eki.files.writing import replacing
 
 FORMAT, FORMAT_VERSION = "eki", 2
@@ -117,8 +118,24 @@ def write_tree(group: h5py.Group, tree: Mapping[str, Any]) -> None:
         elif isinstance(value, list) and all(isinstance(item, str) for item in value):
             clean = [item.replace("\0", "").encode(errors="replace") for item in value]
             group.create_dataset(name, data=clean, dtype=h5py.string_dtype())
+        elif isinstance(value, np.ndarray) and value.dtype == np.float64 and value.ndim:
+            _write_floats(group, name, np.require(value, requirements="C"))
         elif value is not None:
             group[name] = value
+
+
+def _write_floats(group: h5py.Group, name: str, values: Array) -> None:
+    """Do what ``group[name] = values`` does, in under half of the time."""
+    shape, kind = h5py.h5s.create_simple(values.shape), h5py.h5t.NATIVE_DOUBLE
+    dataset = h5py.h5d.create(group.id, name.encode(), kind, shape, _untimed())
+    dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, values, kind)
+
+
+@cache
+def _untimed() -> Any:
+    options = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    options.set_obj_track_times(False)
+    return options
 
 
 def read_tree(item: Any) -> Any:
