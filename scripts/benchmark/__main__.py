@@ -1,6 +1,7 @@
 """Time eki beside its peers, as ratios from one run. Name parts to run only those.
 
 python scripts/benchmark [kernels] [avx2] [update] [cores] [simulators] [tanks] [growth]
+    [orderings]
 """
 
 import os
@@ -12,6 +13,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 import commands
 import growth
 import kernels
+import orderings
 import updates
 
 
@@ -29,6 +31,7 @@ PARTS = {
     "simulators": commands.simulators,
     "tanks": commands.tanks,
     "growth": growth.main,
+    "orderings": orderings.main,
 }
 
 if __name__ == "__main__":

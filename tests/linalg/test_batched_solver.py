@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from unittest.mock import patch
 
 import numpy as np
 from hypothesis import given
@@ -9,6 +10,7 @@ from scipy import sparse
 from scipy.spatial import Delaunay
 
 from eki.linalg.batched_solver import BatchedSolver
+from eki.linalg.ordering import by_minimum_cuts, nested_dissection
 from eki.linalg.schedule import Terms
 
 
@@ -29,13 +31,15 @@ def random_system(nodes, rng):
     st.integers(1, 6),
     st.integers(0, 3),
     st.integers(0, 999),
+    st.sampled_from([nested_dissection, by_minimum_cuts]),
 )
-def test_it_matches_a_dense_solve_on_random_meshes(nodes, members, loads, last, seed):
+def test_it_matches_a_dense_solve_on_random_meshes(nodes, members, loads, last, seed, ordering):
     rng = np.random.default_rng(seed)
     terms, elements = random_system(nodes, rng)
     border = rng.normal(size=(loads, nodes)) * (rng.random((loads, nodes)) < 0.2)
     coefficients = rng.lognormal(size=(members, elements))
-    found = BatchedSolver(terms, sparse.csr_array(border), last=last)(coefficients)
+    with patch("eki.linalg.batched_solver.nested_dissection", ordering):
+        found = BatchedSolver(terms, sparse.csr_array(border), last=last)(coefficients)
     for own, result in zip(coefficients, found, strict=True):
         matrix = np.zeros((nodes, nodes))
         np.add.at(matrix, (terms.row, terms.column), terms.weight * own[terms.coefficient])

@@ -6,8 +6,9 @@ from scipy import sparse
 from eki.base import Array
 from eki.linalg.compiled import kernel_layout
 from eki.linalg.elimination import condense
-from eki.linalg.elimination_tree import front_tree, multiply_adds, nested_dissection
+from eki.linalg.elimination_tree import front_tree, multiply_adds
 from eki.linalg.lanes import scratch
+from eki.linalg.ordering import nested_dissection
 from eki.linalg.schedule import Terms, make_schedule
 
 

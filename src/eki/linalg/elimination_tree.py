@@ -1,10 +1,7 @@
-"""Which unknowns are eliminated together, and in what order."""
+"""Which unknowns are eliminated together."""
 
-import signal
 from dataclasses import dataclass, field
 
-import numpy as np
-import pymetis
 from scipy import sparse
 
 from eki.base import Indices
@@ -32,19 +29,6 @@ def multiply_adds(pivots: int, rest: int) -> int:
 def _cost(pivots: int, rest: int) -> float:
     entries = (pivots + rest) * (pivots + rest + 1) / 2
     return multiply_adds(pivots, rest) + _COST_OF_ENTRY * entries + _COST_OF_FRONT
-
-
-def nested_dissection(graph: sparse.csr_array) -> Indices:
-    """Order the vertices of a symmetric graph without loops so that elimination fills little."""
-    if graph.nnz == 0:
-        return np.arange(graph.shape[0])
-    adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
-    options = pymetis.Options(seed=0, nseps=4, ufactor=300)
-    order, _ = pymetis.nested_dissection(adjacency=adjacency, options=options)
-    if hasattr(signal, "siginterrupt"):
-        # METIS borrows SIGTERM, and hands it back in a mode that does not wake a waiting thread.
-        signal.siginterrupt(signal.SIGTERM, True)
-    return np.asarray(order)
 
 
 def front_tree(graph: sparse.csr_array, order: Indices, eliminated: int) -> Front:

@@ -2,8 +2,9 @@
 
 import json
 import platform
+from contextlib import suppress
 from functools import cache
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 
 import numpy as np
 
@@ -16,7 +17,10 @@ _PACKAGES = ("eki", "numpy", "scipy", "numba", "scikit-fem", "pymetis", "h5py", 
 
 @cache
 def _versions(model: str | None) -> str:
-    found = {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES}
+    found = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(PackageNotFoundError):  # Some systems go without pymetis.
+            found[package] = version(package)
     return json.dumps(found | ({"model": model} if model else {}))
 
 
