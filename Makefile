@@ -3,7 +3,7 @@ VENV ?= .venv
 STORE ?= first
 BIN := $(VENV)/bin
 
-.PHONY: run test test-slow lint docs tutorials check-wheel paper compare accuracy bench
+.PHONY: run test test-slow test-slurm lint docs tutorials check-wheel paper compare accuracy bench
 
 run: $(VENV)/.has-run
 	folder=outputs/eit_smooth/$$(date +%Y-%m-%d_%H-%M-%S) && \
@@ -14,6 +14,10 @@ test: $(VENV)/.has-test
 
 test-slow: $(VENV)/.has-test
 	$(BIN)/pytest -n auto --dist worksteal -m slow
+
+# It needs Debian's slurm-wlm and munge.
+test-slurm: $(VENV)/.has-test-slurm
+	$(BIN)/python scripts/slurm_cluster.py $(BIN)/pytest -m slurm tests/runner/parallel/test_slurm.py
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

@@ -68,6 +68,7 @@ def execute(plan: Plan, composer: Composer, dry_run: bool = False) -> int:
     except InputError:
         raise
     except Exception as error:  # Launchers raise all kinds, for a refusal or a time limit.
+        last_screen.save_summaries(set_ups, root)
         log.error("the launcher failed: %s: %s\n%s", type(error).__name__, error, advice)
         return 1
     return last_screen.sum_up(set_ups, root, time.monotonic() - started, True, advice)

@@ -4,6 +4,7 @@ import logging
 import os
 import shlex
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -33,10 +34,7 @@ def command_line(*words: str) -> str:
 
 def sum_up(set_ups: list[SetUp], root: Path, seconds: float, worked: bool, advice: str) -> int:
     """Return the exit status."""
-    by_folder = {
-        folder: [run for run in find_runs(folder)[0] if run.path.parent == folder / run.part]
-        for folder in dict.fromkeys(set_up.job.folder for set_up in set_ups)
-    }
+    by_folder = _runs_by_folder(set_ups)
     for folder, runs in by_folder.items():
         if worked or not _up_to_date(folder, runs):
             _write_files(folder, runs)
@@ -73,6 +71,23 @@ def sum_up(set_ups: list[SetUp], root: Path, seconds: float, worked: bool, advic
         return 1
     log.info("To plot it:\n  %s", command_line("eki-plot", str(root)))
     return 0
+
+
+def save_summaries(set_ups: list[SetUp], root: Path) -> None:
+    """Write the files of those jobs that got anywhere, when a launcher has lost the others."""
+    found = {folder: runs for folder, runs in _runs_by_folder(set_ups).items() if runs}
+    with suppress(OSError):  # The launcher's own error says more.
+        for folder, runs in found.items():
+            _write_files(folder, runs)
+        if found and root not in found:
+            write_summary(root, find_runs(root)[0])
+
+
+def _runs_by_folder(set_ups: list[SetUp]) -> dict[Path, list[Run]]:
+    return {
+        folder: [run for run in find_runs(folder)[0] if run.path.parent == folder / run.part]
+        for folder in dict.fromkeys(set_up.job.folder for set_up in set_ups)
+    }
 
 
 def _up_to_date(folder: Path, runs: list[Run]) -> bool:

@@ -10,6 +10,7 @@ import socket
 import threading
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,6 +30,8 @@ from eki.runner.config.planning import is_shared
 from eki.runner.console import interruption
 
 RunStored = Callable[[Path, int | None], None]
+
+_REQUEUE_SECONDS = 10
 
 
 def needs_hydra(config: DictConfig) -> bool:
@@ -71,11 +74,20 @@ def launch(
     sweep = [_overrides(job, root) for job in jobs]
     kind = "run" if jobs[0].folder == root else "multirun"
     getattr(callbacks, f"on_{kind}_start")(config=config, config_name=composer.config_name)
-    for start in range(0, len(jobs), batch):
-        for result in launcher.launch(sweep[start : start + batch], initial_job_idx=start):
-            _ = result.return_value  # Raises the job's exception, if it had one.
+    with _watching(target):
+        for start in range(0, len(jobs), batch):
+            for result in launcher.launch(sweep[start : start + batch], initial_job_idx=start):
+                _ = result.return_value  # Raises the job's exception, if it had one.
     ending = {"job_return": result} if kind == "run" else {}
     getattr(callbacks, f"on_{kind}_end")(config=config, config_name=composer.config_name, **ending)
+
+
+def _watching(launcher: str) -> AbstractContextManager[None]:
+    if not launcher.endswith("submitit_launcher.SlurmLauncher"):
+        return nullcontext()
+    from eki.runner.parallel import slurm
+
+    return slurm.watched()
 
 
 def _overrides(job: Job, root: Path) -> list[str]:
@@ -98,10 +110,21 @@ class _Task:
     def __call__(self, _: DictConfig) -> None:
         if self.parent and self.parent != _identity() and self.parent[0] == _identity()[0]:
             threading.Thread(target=_end_with, args=(self.parent[1],), daemon=True).start()
+        if self.parent is None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, _stop_working)
         if multiprocessing.get_start_method(allow_none=True) == "loky":
             # joblib's workers hand this on to Dask's, which do not know it.
             multiprocessing.set_start_method("spawn", force=True)
         self.run(Path(HydraConfig.get().runtime.output_dir), self.cores)
+
+
+def _stop_working(number: int, _: object) -> None:
+    """submitit ignores SIGTERM, so a cancelled job would count its dying members as failed.
+
+    A job that is pre-empted gets a second signal, on which submitit queues it again.
+    """
+    time.sleep(_REQUEUE_SECONDS)
+    interruption.end_now(number)
 
 
 def _end_with(pid: int) -> None:

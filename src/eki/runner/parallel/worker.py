@@ -5,9 +5,11 @@ The standard pools cannot kill one late task, and lose every task when one proce
 
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -16,6 +18,11 @@ from eki.base.cores import thread_settings
 from eki.runner.parallel.protocol import WorkerLost
 from eki.runner.parallel.worker_main import receive, send
 from eki.simulators.process_groups import describe_exit, kill_group
+
+# A queue ends a job by sending one of these to all its processes. That is no failure of the
+# member's, so we give the signal time to end this process too, before anything is recorded.
+_QUEUES_SIGNALS = [getattr(signal, name, None) for name in ("SIGTERM", "SIGUSR1", "SIGUSR2")]
+_GRACE_SECONDS = 5
 
 
 def pack(function: Callable[[Any], Any]) -> bytes:
@@ -62,6 +69,8 @@ class Worker:
             self._ended.wait()
             if late.is_set():
                 return WorkerLost(f"timed out after {deadline:g} s")
+            if -self._process.returncode in _QUEUES_SIGNALS:
+                time.sleep(_GRACE_SECONDS)
             return WorkerLost(f"its worker process {describe_exit(self._process.returncode)}")
         finally:
             timer.cancel()
