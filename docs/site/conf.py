@@ -20,7 +20,8 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
-napoleon_use_ivar = True
+# These keep an entry such as "status, message" whole.
+napoleon_use_param, napoleon_custom_sections = False, [("Attributes", "params_style")]
 toc_object_entries_show_parents = "hide"
 
 html_theme, html_title = "furo", f"eki {release}"
