@@ -24,7 +24,7 @@ _BLOCK = re.compile(r"(?:as `(?P<file>[^`]+)`:\n\n)?```(?P<kind>\w+)\n(?P<text>.
 _COMMAND = re.compile(r"^\$ (?P<typed>(?:.*\\\n)*.*)\n(?P<shown>(?:(?!\$ ).*\n)*)", re.MULTILINE)
 _PICTURE = re.compile(r'!\[[^\]]*\]\((\S+) "(\S+)"\)')
 # These lines depend on the machine, and on how busy it is.
-_PASSING = re.compile(r"Compiling for|The results need about|.* left$|.*\d:\d\d:\d\d")
+_PASSING = re.compile(r"Compiling for|The results need about|\d+/\d+ seeds")
 _WIDEST = 1200
 
 
