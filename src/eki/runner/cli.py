@@ -6,7 +6,7 @@ import sys
 from argparse import Namespace
 
 from eki.base.cores import thread_settings
-from eki.runner.config.flags import make_parser, refuse_idle_flags
+from eki.runner.config.flags import check_flags, make_parser
 from eki.runner.console import interruption
 
 _HELP = """\
@@ -57,7 +57,7 @@ def _dispatch(arguments: Namespace) -> int:
     from eki.runner.config.resuming import plan_resume
     from eki.runner.config.showing import complete, show_config
 
-    refuse_idle_flags(arguments)
+    check_flags(arguments)
     folders = [folder for folder in (arguments.config_path, arguments.config_dir) if folder]
     composer = Composer(folders, arguments.config_name)
     if arguments.shell_completion:

@@ -84,6 +84,7 @@ def test_a_config_yaml_of_ones_own_keeps_our_names_for_folders(here):
         ("-m J=10,20 hydra.sweep.subdir=${K}", "'K' not found"),
         ("+experiment=conf/experiment/mine.yaml", "not its path"),
         ("-m +hydra.sweeper.params.J=10,20", "belongs in an experiment's file"),
+        ("-m hydra.sweeper.params={J:10}", "belongs in an experiment's file"),
         ("~hydra/launcher", "cannot be deleted"),
         ("hydra.run.dir=null", "names no folder"),
         ("hydra.launcher.n_jobs=2", "Each hydra/launcher has keys of its own"),
@@ -129,6 +130,8 @@ def test_an_experiment_that_cannot_be_read_gets_the_cause(here, text, name, word
 def test_an_experiment_may_list_its_own_sweep(here):
     save(HEADER + "hydra: {sweeper: {params: {J: '10,20', seed: '${J}'}}}")
     assert [job.seeds[0] for job in plan("-m +experiment=mine").jobs] == [10, 20]
+    changed = plan("-m +experiment=mine hydra.sweeper.params.J=30,40")
+    assert [job.config["J"] for job in changed.jobs] == [30, 40]
     with pytest.raises(eki.InputError, match="mine has a sweep of its own"):
         plan("-m +experiment=darcy,mine")
 
@@ -136,7 +139,6 @@ def test_an_experiment_may_list_its_own_sweep(here):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("--resolve J=10", "go with --cfg"),
         ("--cfg job -p forwrd", "Did you mean 'forward'?"),
         ("--cfg job resume=out", "in its settings.json"),
         ("-sc install=tcsh", "for bash, zsh, fish"),
@@ -151,8 +153,8 @@ def test_a_command_that_makes_no_sense_leaves_nothing(here, line, words):
 def test_what_has_no_effect_is_named(here):
     save(HEADER + "hydra: {sweeper: {params: {J: '10,20'}}}")
     idle = ["+experiment=mine", "++j=30", "hydra/hydra_logging=default", "hydra.job.chdir=true"]
-    said = eki_run(*SMOOTH[1:], *idle, "+first=3", "seed=${first}", "--dry-run").stderr
-    for words in "without -m", "Did you mean 'J'?", "hydra/hydra_logging", "hydra.job.chdir":
+    said = eki_run(*SMOOTH[1:], *idle, "+first=3", "seed=${first}", "--resolve", "--dry-run").stderr
+    for words in "without -m", "Did you mean 'J'?", "hydra_logging", "job.chdir", "without --cfg":
         assert words in said
     assert "first" not in said
 

@@ -89,6 +89,13 @@ class Composer:
                     raise InputError(
                         f"hydra.job.env_copy names {error}, which is not set"
                     ) from None
+                except (AssertionError, AttributeError) as error:  # Hydra merges into a null.
+                    if not any(key_of(o).startswith("hydra.sweeper.params") for o in overrides):
+                        raise
+                    raise InputError(
+                        "hydra.sweeper.params belongs in an experiment's file. On the command "
+                        "line, give the values themselves, as in -m J=100,200"
+                    ) from error
                 self._composed[key] = config
         return self._composed[key]
 

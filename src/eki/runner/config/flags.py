@@ -1,5 +1,6 @@
 """eki-run's flags: Hydra's and ours. Hydra's own parser cannot be built on Python 3.14."""
 
+import logging
 from argparse import ArgumentParser, Namespace
 
 import eki
@@ -36,10 +37,11 @@ def make_parser() -> ArgumentParser:
     return parser
 
 
-def refuse_idle_flags(flags: Namespace) -> None:
+def check_flags(flags: Namespace) -> None:
+    log = logging.getLogger("eki")
     if flags.experimental_rerun:
         raise eki.InputError("--experimental-rerun is not offered; continue with resume=FOLDER")
     if (flags.resolve or flags.package) and not (flags.cfg or flags.help):
-        raise eki.InputError("--resolve and --package go with --cfg, as in --cfg job --resolve")
+        log.warning("--resolve and --package have no effect without --cfg.")
     if flags.run and flags.multirun:
-        raise eki.InputError("--run and --multirun cannot go together")
+        log.warning("-m wins over --run.")

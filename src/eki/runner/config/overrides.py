@@ -47,12 +47,8 @@ def tidied(override: str, multirun: bool) -> str:
         override = override.replace("file://", f"{UsersFolder.scheme()}://")
     if key_of(key) in ("hydra.run.dir", "hydra.sweep.dir") and equals and value in ("", "null"):
         raise InputError(f"{override} names no folder; leave it out to get the usual one")
-    if f"{key_of(key)}.".startswith("hydra.sweeper.params."):
-        raise InputError(
-            "hydra.sweeper.params belongs in an experiment's file. On the command line, give the "
-            "values themselves, as in -m J=100,200"
-        )
-    if equals and key_of(key) in _ALWAYS_PATHS and not value.startswith(("'", '"')):
+    is_text = key_of(key) in _ALWAYS_PATHS or key_of(key).startswith("hydra.sweeper.params.")
+    if equals and is_text and not value.startswith(("'", '"')):
         return f"{key}={quote(value)}"
     try:
         if not parsed(override).is_sweep_override() or not exists(value):  # noqa: PTH110

@@ -72,14 +72,17 @@ def launch(
     context = HydraContext(config_loader=composer.hydra.config_loader, callbacks=callbacks)
     launcher = Plugins.instance().instantiate_launcher(context, task, config)
     sweep = [_overrides(job, root) for job in jobs]
-    kind = "run" if jobs[0].folder == root else "multirun"
-    getattr(callbacks, f"on_{kind}_start")(config=config, config_name=composer.config_name)
+    alone = jobs[0].folder == root  # A single job is both a run and a sweep of one.
+    callbacks.on_multirun_start(config=config, config_name=composer.config_name)
+    if alone:
+        callbacks.on_run_start(config=config, config_name=composer.config_name)
     with _watching(target):
         for start in range(0, len(jobs), batch):
             for result in launcher.launch(sweep[start : start + batch], initial_job_idx=start):
                 _ = result.return_value  # Raises the job's exception, if it had one.
-    ending = {"job_return": result} if kind == "run" else {}
-    getattr(callbacks, f"on_{kind}_end")(config=config, config_name=composer.config_name, **ending)
+    if alone:
+        callbacks.on_run_end(config=config, config_name=composer.config_name, job_return=result)
+    callbacks.on_multirun_end(config=config, config_name=composer.config_name)
 
 
 def _watching(launcher: str) -> AbstractContextManager[None]:

@@ -41,7 +41,9 @@ class _Queue(SlurmInfoWatcher):  # type: ignore[misc]
 
         self.update()
         if count := left():
-            log.warning("A Slurm job has stopped early. Waiting for %s.", counted(count, "other"))
+            log.warning(
+                "A Slurm job has stopped early. Waiting for %s to end.", counted(count, "job")
+            )
         while left():
             time.sleep(1)
 
