@@ -1,7 +1,7 @@
 """Time eki beside its peers, as ratios from one run. Name parts to run only those.
 
-python scripts/benchmark [kernels] [avx2] [update] [cores] [simulators] [tanks] [growth]
-    [orderings]
+python scripts/benchmark [kernels] [inversion] [avx2] [update] [cores] [simulators] [tanks]
+    [growth] [orderings]
 """
 
 import os
@@ -12,6 +12,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
 import commands
 import growth
+import inversion
 import kernels
 import orderings
 import updates
@@ -20,11 +21,14 @@ import updates
 def avx2():
     """Repeat the kernels with numba held to what most laptops have."""
     held = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
-    subprocess.run([sys.executable, sys.argv[0], "kernels"], env=os.environ | held, check=True)
+    subprocess.run(
+        [sys.executable, sys.argv[0], "kernels", "inversion"], env=os.environ | held, check=True
+    )
 
 
 PARTS = {
     "kernels": kernels.main,
+    "inversion": inversion.main,
     "avx2": avx2,
     "update": updates.main,
     "cores": commands.cores,

@@ -1,15 +1,12 @@
 """The electrode model, the field and a whole inversion, per member on one core."""
 
-import tempfile
-
 import numpy as np
 import usual
-from timing import assert_close, compare, into, problem
+from timing import assert_close, compare, problem
 
 import eki
 from eki.linalg.lanes import LANES
 from eki.runner.seed.member_runs import CHUNK
-from eki.runner.seed.run import run_seed
 
 
 def in_chunks(function, members):
@@ -76,31 +73,3 @@ def main():
     ]:
         title = f"{name}, {count / 1e6:.2f} million multiply-adds, at dgemm's rate"
         compare(title, work, lambda: square @ square, counts=(400, 1e9 / count), repeats=15)
-    whole_inversion(built, superlu)
-
-
-def whole_inversion(built, superlu):
-    """The usual way is timed on some members' model runs alone: its update and storage are free."""
-    readout = built.problem.prior._parts[""]._solve._readout
-
-    def ours():
-        with tempfile.TemporaryDirectory() as folder:
-            return run_seed(into(built, folder), 0)
-
-    def the_usual_way():
-        fields = np.array([usual.sparse_field(u[3:], np.exp(u[1:3])) for u in members])
-        return superlu(
-            np.exp(members[:, :1] + np.sum(fields[:, readout.cells] * readout.weights, axis=2))
-        )
-
-    members = built.problem.prior.sample(25, 0)
-    assert_close(built.problem(members), the_usual_way())
-    counts = ours(), len(members)
-    compare(
-        "whole J=200 inversion with storage, the usual way",
-        ours,
-        the_usual_way,
-        target=75,
-        repeats=15,
-        counts=counts,
-    )

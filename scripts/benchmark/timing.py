@@ -21,6 +21,11 @@ def compare(title, ours, theirs, *, target=None, repeats=7, counts=(1, 1), warm=
     if warm:
         ours(), theirs()
     times = np.array([[seconds(ours), seconds(theirs)] for _ in range(repeats)]) / counts
+    return report(title, times, target)
+
+
+def report(title, times, target=None):
+    """Each row of ``times`` has our seconds and theirs."""
     ratios = times[:, 1] / times[:, 0]
     median, (own, other) = np.median(ratios), 1000 * np.median(times, axis=0)
     verdict = (
