@@ -72,7 +72,7 @@ def coverage(pool):
 def size(pool):
     print("\n| problem | right and checked | median model runs | seconds of arithmetic |")
     print("|---|---|---|---|")
-    for found in pool.map(partial(outcomes, "eki"), ["three peaks", 12, 25, 40, 60]):
+    for found in pool.map(partial(outcomes, "eki"), ["three peaks", 12, 25, 40, 60, 100]):
         good = sum(one.right and one.verdict == "checked" for one in found)
         runs, seconds = np.median([(one.model_runs, one.seconds) for one in found], axis=0)
         print(

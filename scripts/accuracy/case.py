@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 import eki
+from eki.parameterisations.cautions import doubts_of_tails
+from eki.parameterisations.protocol import Marginal
 
 
 @dataclass
@@ -71,4 +73,9 @@ def inverted(case, seed, refine=True, members=100):
 
 def by_eki(case, seed, refine=True):
     result, draws, seconds = inverted(case, seed, refine)
-    return judged(case, draws, result.verdict, result.model_runs, seconds, result.doubts)
+    doubts = result.doubts
+    if result.draws is not None:  # As eki-run does, which knows the parameters' own units.
+        marginals = {k: Marginal(own, -np.inf, np.inf) for k, own in enumerate(result.draws.T)}
+        doubts += tuple(doubts_of_tails(marginals, dict(enumerate(draws.T))))
+    verdict = "doubtful" if doubts else result.verdict
+    return judged(case, draws, verdict, result.model_runs, seconds, doubts)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from accuracy.answers import Density
-from accuracy.case import judged
+from accuracy.case import Outcome, judged
 
 MOST_SAMPLER_RUNS = 200_000
 
@@ -21,9 +21,11 @@ def by_smoother(case, seed, members=100, steps=12):
     for _ in range(steps):
         outputs = case(ensemble.T).T
         alive = np.isfinite(outputs).all(axis=0)
-        ensemble = ensemble[:, alive]
-        smoother.prepare_assimilation(Y=outputs[:, alive])
-        ensemble = smoother.assimilate_batch(X=ensemble)
+        if alive.sum() < 2:  # It has broken down, which its user would see.
+            return Outcome(case.name, "doubtful", members * steps, np.inf, np.inf, np.nan)
+        with np.errstate(all="ignore"):
+            smoother.prepare_assimilation(Y=outputs[:, alive])
+            ensemble = smoother.assimilate_batch(X=ensemble[:, alive])
     with np.errstate(all="ignore"):
         return judged(case, case.physical(ensemble.T), "unchecked", members * steps)
 

@@ -12,7 +12,7 @@ import eki
 
 QUICK_NIST = "Misra1a", "Bennett5", "Lanczos1"
 QUICK_HARD = "two narrow modes", "failing region", "random failures", "skewed", "a jump"
-MAY_BE_DOUBTFUL = "mostly failing", "large random error", "a staircase"
+MAY_BE_DOUBTFUL = "mostly failing", "large random error", "a staircase", "saturated"
 
 
 def cases(names, quick):

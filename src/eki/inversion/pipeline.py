@@ -16,8 +16,8 @@ from eki.inversion.updates.perturbed import Perturbed
 
 HAND_OVER = 15
 """The Kalman iteration at which the refinement takes over, at the latest."""
-MOST_UNKNOWNS = 30
-"""Up to which ``refine=auto`` refines."""
+MOST_UNKNOWNS = 60
+"""Up to which ``refine=auto`` refines. Beyond it the check begins to fail, and takes minutes."""
 
 
 def stages_for(

@@ -9,7 +9,9 @@ from eki.base import Array, listing
 from eki.parameterisations.protocol import Marginal
 
 _FAR = 3  # Normal scores.
-_WILD = 100  # A kurtosis at which 4000 draws leave an sd uncertain by a tenth.
+# Shares of the scatter in the furthest hundredth: 0.08 for a normal, and 0.45 for the exponential
+# of a standard one. Where the posterior is the prior, only chance limits the draws' tails.
+_WILD, _WILD_PRIOR = 0.45, 0.6
 # Mean distance from a bound, in sds: 1 for an exponential, 1.3 for a half-normal, 1.7 if flat.
 _PRESSED = 1.55
 
@@ -36,18 +38,30 @@ def cautions(marginals: Mapping[str, Marginal], values: Mapping[str, Array]) -> 
             f"The data say almost nothing about {listing(unseen)}: the result is the prior again. "
             "Check that each reaches the model, and affects what is observed."
         )
-    if wild := [name for name, own in values.items() if _kurtosis(own) > _WILD]:
-        found.append(
-            f"A few extreme draws set the mean and sd of {listing(wild)}, so those are not to be "
-            "relied on. Use the quantiles, or give a prior with lighter tails."
-        )
     return found
 
 
-def _kurtosis(values: Array) -> float:
+def doubts_of_tails(marginals: Mapping[str, Marginal], values: Mapping[str, Array]) -> list[str]:
+    """No check reaches the far tails, so an sd that rests on them is not confirmed."""
+    unseen = _uninformed(marginals)
+    wild = [
+        name
+        for name, own in values.items()
+        if _tails_share(own) > (_WILD_PRIOR if name in unseen else _WILD)
+    ]
+    if not wild:
+        return []
+    return [
+        f"A few extreme draws set the mean and sd of {listing(wild)}, so those cannot be "
+        "confirmed. Use the quantiles, or give a prior with lighter tails."
+    ]
+
+
+def _tails_share(values: Array) -> float:
+    """Return the share of the scatter that the furthest hundredth of the draws holds."""
     with np.errstate(all="ignore"):
-        deviations = (values - values.mean()) / np.ptp(values)
-        return float(np.mean(deviations**4) / np.mean(deviations**2) ** 2)
+        squares = np.sort(((values - np.median(values)) / np.ptp(values)) ** 2)
+        return float(squares[-len(values) // 100 :].sum() / squares.sum())
 
 
 def _bound(marginal: Marginal, values: Array) -> str:

@@ -126,7 +126,7 @@ def _summary(settings: list[Setting]) -> str:
 
 def _warnings(setting: Setting) -> list[str]:
     failed = sum(len(run.all_failures()) for run in setting.runs)
-    failures = f"{counted(failed, 'model run')} failed; see failures.csv."
+    failures = f"in all seeds: {counted(failed, 'model run')} failed; see failures.csv."
     return [*[failures] * bool(failed), *diagnose_all(setting.runs)]
 
 

@@ -141,9 +141,17 @@ def test_the_spread_between_seeds_shows_when_j_is_too_small(here):
     Linear(unknowns=40, observations=40).write()
     for members, too_small in (6, True), (600, False):
         arguments = "+experiment=mine", f"hydra.run.dir={members}", "forward.vectorised=true"
-        said = eki_run(*arguments, f"J={members}", "seeds=4").stdout
+        said = eki_run(*arguments, f"J={members}", "seeds=4", "refine=false").stdout
         scalars = [run.scalars() for run in eki.load(str(members))]
         values = np.array([list(own.values()) for own in scalars])
         ratio = values.mean(axis=2).std(axis=0, ddof=1) / values.std(axis=2, ddof=1).mean(axis=0)
         assert f"between 4 seeds is {ratio.max():.2g} times" in said
         assert ("too small" in said) == too_small
+
+
+def test_an_sd_that_rests_on_a_few_extreme_draws_is_doubtful(here):
+    """The data say nothing of c, so its posterior is its prior, which has no variance."""
+    write_decay(PRIORS + ", c: {distribution: halfcauchy}", (0.02, 0.02), "name,value,x")
+    said = eki_run(*MINE, "data.noise_sd=0.02", "data.transform=log").stdout
+    assert "doubtful. A few extreme draws set the mean and sd of c," in said
+    assert float(rows("out/parameters.csv")[2]["q50"]) == pytest.approx(1, rel=0.1)

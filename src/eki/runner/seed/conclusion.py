@@ -5,7 +5,7 @@ import numpy as np
 from eki.base import Array, Tree
 from eki.inversion.posterior import Posterior
 from eki.inversion.working_noise import even_normal
-from eki.parameterisations.cautions import cautions
+from eki.parameterisations.cautions import cautions, doubts_of_tails
 from eki.problem import Problem
 from eki.results.batch import Batch
 from eki.results.diagnostics import QUANTILES
@@ -18,8 +18,6 @@ def conclusion(problem: Problem, posterior: Posterior, batch: Batch, own_draws: 
     prior, data = problem.prior, problem.data
     doubts = [*posterior.doubts, *data.doubts(batch.outputs[posterior.drawn])]
     found: Tree = {
-        "verdict": "doubtful" if doubts else posterior.verdict,
-        "doubts": doubts,
         "warnings": list(posterior.warnings),
     }
     if data.unknown:
@@ -31,13 +29,15 @@ def conclusion(problem: Problem, posterior: Posterior, batch: Batch, own_draws: 
         found["predictions"] = _described(outputs) | {"forecasts": list(batch.forecasts)}
     if prior.is_named or own_draws:
         scalars = problem.scalars(posterior.draws, posterior.levels)
-        found["warnings"] += cautions(prior.marginals(posterior.draws), scalars)
+        marginals = prior.marginals(posterior.draws)
+        found["warnings"] += cautions(marginals, scalars)
         if own_draws:
+            doubts += doubts_of_tails(marginals, scalars)
             found["members"] = posterior.draws
             found["scalars"] = np.column_stack(list(scalars.values())) if scalars else None
             found["prior_scalars"] = _prior_scalars(problem) if scalars else None
             found["summary"] = prior.summarise(posterior.draws)
-    return found
+    return found | {"verdict": "doubtful" if doubts else posterior.verdict, "doubts": doubts}
 
 
 def _prior_scalars(problem: Problem) -> Array:
