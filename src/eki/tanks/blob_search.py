@@ -11,7 +11,7 @@ from eki.tanks.blobs import HEIGHT, NO_BLOBS, TALLNESS, WIDTH, BlobFit
 _MOST_BLOBS = 8
 # What a blob must take off the cost: in itself, where noise alone gives about half as much, and as
 # a share of the whole, since a blob's shape is never quite an object's.
-_EVIDENCE, _SHARE = 20.0, 0.015
+_EVIDENCE, _SHARE = 14.0, 0.015
 _OFF_PLANE = 7.0  # What leaving the plane of a single ring must.
 _MILD_PEAK, _STRONG_PEAK = 1.5, 3.0
 

@@ -20,9 +20,9 @@ _TRIED = (0.07, 1), (0.18, 1), (0.1, 10)  # Two balls and a rod.
 _MOST_STARTS = 1200
 # The priors.
 _USUAL_WIDTH, _WIDTH_SD, _TALLNESS_SD = 0.07, 0.7, 0.5
-_BEYOND_SD = 0.3  # Of a blob's height above or below all the electrodes.
+_BEYOND_SD = 0.25  # Of a blob's height above or below all the electrodes.
 _PEAK_SD = 4.0  # A blob that acts like an insulating ball has -4.5.
-_DRIFT_SD = 0.03  # Of the water.
+_DRIFT_SD = 0.02  # Of the water.
 
 
 def squared_distances(blobs: Array, points: Array) -> Array:
@@ -42,7 +42,7 @@ class BlobFit:
     mirror: float | None  # The height of a single ring.
 
     def cost(self, blobs: Array) -> float:
-        """Return twice the negative log posterior."""
+        """Return twice the negative log posterior, with the peaks integrated out."""
         return float(np.sum(self._residuals(blobs) ** 2))
 
     def peaks(self, blobs: Array) -> Array:
@@ -58,7 +58,8 @@ class BlobFit:
         _, residual, old = self._fitted(blobs)
         overlap = old @ new.T
         explained = np.sum(overlap * np.linalg.solve(old @ old.T + np.eye(len(old)), overlap), 0)
-        gain = (new @ residual) ** 2 / (1 + np.sum(new**2, axis=1) - explained)
+        precision = 1 + np.sum(new**2, axis=1) - explained
+        gain = (new @ residual) ** 2 / precision - np.log(precision)
         best = starts[np.argmax(gain - self._remoteness(starts) ** 2)]
         return self.refined(np.vstack([blobs, best]))
 
@@ -104,7 +105,10 @@ class BlobFit:
     def _residuals(self, blobs: Array) -> Array:
         width = (blobs[:, WIDTH] - np.log(_USUAL_WIDTH)) / _WIDTH_SD
         priors = width, blobs[:, TALLNESS] / _TALLNESS_SD, self._remoteness(blobs)
-        return np.concatenate([*self._fitted(blobs)[:2], *priors])
+        amounts, residual, signatures = self._fitted(blobs)
+        # Occam's factor. Without it, a broad and very faint blob would fit noise for nothing.
+        occam = np.linalg.slogdet(signatures @ signatures.T + np.eye(len(signatures)))[1]
+        return np.concatenate([amounts, residual, [np.sqrt(max(occam, 0))], *priors])
 
     def _remoteness(self, blobs: Array) -> Array:
         return np.asarray((blobs[:, HEIGHT] - blobs[:, HEIGHT].clip(*self.span)) / _BEYOND_SD)

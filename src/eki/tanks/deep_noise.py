@@ -11,6 +11,7 @@ from eki.tanks.sensitivity import Patches
 from eki.tanks.sizes import by_size
 
 _OUTLIER = 3.3  # Standard deviations.
+_MEDIAN = 0.67  # Of a standard normal's size.
 _RESTLESS = 2.5  # An electrode's median error, over that of the other readings.
 _ROUNDS = 12
 # What the calibration leaves is mostly crosstalk. It drifts by these shares: as one, among
@@ -18,6 +19,9 @@ _ROUNDS = 12
 _CROSSTALK, _CROSSTALK_ALIKE, _CROSSTALK_ALONE = 0.3, 0.15, 0.1
 _LAYERING = 0.005  # Of the conductivity, from the floor to the surface.
 _LEVEL = 0.1  # An object raises the water: by this share of the depth, for each of the change.
+
+Errors = tuple[Array, list[sparse.csr_array]]
+"""Each reading's own standard deviation, and columns of errors that readings share."""
 
 
 def deep_errors(
@@ -27,48 +31,66 @@ def deep_errors(
     values: Array,
     empty: Array,
     known_sd: Array,
-) -> tuple[Array, list[sparse.csr_array]]:
-    """Return each reading's own standard deviation, and columns of errors that readings share."""
-    scheme, quiet = fit.rig.scheme, combinations.quiet / combinations.size[:, None]
-    # A few wild readings must not pass for noise in all, which would hide the objects.
-    for _ in range(_ROUNDS):
-        sizes, precision = measured_sizes(scheme, quiet, values, empty, known_sd)
-        weighted = quiet @ precision
-        pull, firmness = weighted @ (quiet.T @ (values - empty)), np.sum(weighted * quiet, axis=1)
-        if not (wild := _wild(scheme, pull, firmness, combinations.size)).any():
-            break
-        known_sd = np.hypot(known_sd, wild)
-    # Reciprocity shows a pattern's gain over its channel's, but not which of them has moved.
-    gain = max(sizes["current"], sizes["gain"]) / np.sqrt(2)
+) -> Errors:
+    known_sd, shared = _unsteadiness(fit.rig.scheme, combinations, values, empty, known_sd)
+    left = empty - fit.readings / fit.rig.reading_gain
+    usual = np.quantile(np.abs(left) / combinations.size, 0.9) * combinations.size
+    drifts = [
+        _water(fit, patches, combinations, values - empty),
+        _CROSSTALK * left.clip(-usual, usual)[:, None],
+        _CROSSTALK_ALIKE * by_size(empty - left) * np.abs(left).clip(max=usual)[:, None],
+    ]
+    return np.hypot(known_sd, _CROSSTALK_ALONE * left), [*shared, *map(sparse.csr_array, drifts)]
 
+
+def _water(fit: Calibration, patches: Patches, combinations: Combinations, change: Array) -> Array:
+    """Return what the water's layering and its level may do to the readings."""
     heights = patches.centres[:, 2]
     heights = (heights - heights.min()) / max(np.ptp(heights), 1e-9)
-    top, change = heights > 0.9, (values - empty) / combinations.size
+    top, change = heights > 0.9, change / combinations.size
     random = np.mean((change @ combinations.quiet) ** 2)
     level = _LEVEL * np.sqrt(np.maximum(np.mean(change**2) - random, 0))
     waters = np.array([_LAYERING * (heights - 0.5), level * top / (patches.shares @ top)])
-    left = empty - fit.readings / fit.rig.reading_gain
-    usual = np.quantile(np.abs(left) / combinations.size, 0.9) * combinations.size
-    left_alike = by_size(empty - left) * np.abs(left).clip(max=usual)[:, None]
-    shared = [
-        gain * scheme.by_pattern(empty),
-        gain * scheme.by_channel(empty),
-        fit.rig.linear().readings(np.tensordot(waters, patches.response, 1)).T,
-        _CROSSTALK * left.clip(-usual, usual)[:, None],
-        _CROSSTALK_ALIKE * left_alike,
-    ]
-    return np.hypot(known_sd, _CROSSTALK_ALONE * left), list(map(sparse.csr_array, shared))
+    return np.asarray(fit.rig.linear().readings(np.tensordot(waters, patches.response, 1)).T)
 
 
-def _wild(scheme: Scheme, pull: Array, firmness: Array, size: Array) -> Array:
-    """Return the errors of the readings of one restless electrode, or else of single outliers.
+def _unsteadiness(
+    scheme: Scheme, combinations: Combinations, values: Array, empty: Array, known_sd: Array
+) -> Errors:
+    """A few wild readings or gains must not pass for noise in all, which would hide the objects."""
+    quiet = combinations.quiet / combinations.size[:, None]
+    gains = scheme.by_pattern(empty), scheme.by_channel(empty)
+    shared: list[sparse.csr_array] = []
+    for _ in range(_ROUNDS):
+        sizes, precision = measured_sizes(scheme, quiet, values, empty, known_sd, shared)
+        found = quiet.T @ (values - empty)
+        by_gain = [_oddness(own.T @ quiet, precision, found) for own in gains]
+        # Reciprocity shows a pattern's gain over its channel's, but not which of them has moved.
+        if any(scores.max() > _OUTLIER * np.median(scores) / _MEDIAN > 0 for _, scores in by_gain):
+            shared += [
+                own[:, [scores.argmax()]] * errors[scores.argmax()]
+                for own, (errors, scores) in zip(gains, by_gain, strict=True)
+            ]
+        elif (wild := _wild(scheme, *_oddness(quiet, precision, found), combinations.size)).any():
+            known_sd = np.hypot(known_sd, wild)
+        else:
+            break
+    gain = max(sizes["current"], sizes["gain"]) / np.sqrt(2)
+    return known_sd, [*shared, *(gain * own for own in gains)]
 
-    ``pull / firmness`` is how far a reading is from what the others imply.
-    """
+
+def _oddness(rows: Array, precision: Array, found: Array) -> tuple[Array, Array]:
+    """Return how much of each row the quiet combinations hold: plainly, and in its own sds."""
+    weighted = rows @ precision
+    pull, firmness = np.abs(weighted @ found), np.sum(weighted * rows, axis=1)
     firmness = np.where(firmness > 0, firmness, np.inf)
-    errors, scores = np.abs(pull) / firmness, np.abs(pull) / np.sqrt(firmness)
+    return pull / firmness, pull / np.sqrt(firmness)
+
+
+def _wild(scheme: Scheme, errors: Array, scores: Array, size: Array) -> Array:
+    """Return the errors of the readings of one restless electrode, or else of single outliers."""
     groups = [own for own in (scheme.driving | scheme.reading).T if own.any()]
     worst = max(groups, key=lambda own: np.median(scores[own]))
     if not worst.all() and np.median(scores[worst]) > _RESTLESS * np.median(scores[~worst]) > 0:
-        return np.asarray(worst * size * np.median((errors / size)[worst]) / 0.67)
+        return np.asarray(worst * size * np.median((errors / size)[worst]) / _MEDIAN)
     return np.asarray(errors * (scores > _OUTLIER))

@@ -22,7 +22,7 @@ from eki.tanks.sensitivity import Patches
 
 # A blob is a bubble or a contact if it is both below an insulator of this diameter, in radii, and
 # below this share of the largest.
-_SPECK, _MINOR = 0.18, 0.12
+_SPECK, _MINOR = 0.2, 0.12
 _WITHIN = 1.5  # Widths.
 
 

@@ -60,9 +60,13 @@ def measured_noise(
     model_error: float,
     others: Sequence[sparse.csr_array] = (),
 ) -> Noise:
-    """``model_error`` is the share of a change that the model is expected to get wrong."""
+    """``model_error`` is the share of a change that the model is expected to get wrong.
+
+    ``others`` are columns of errors that readings are known to share.
+    """
     scheme, size, change = fit.rig.scheme, combinations.size, values - empty
-    sizes, _ = measured_sizes(scheme, combinations.quiet / size[:, None], values, empty, known_sd)
+    quiet = combinations.quiet / size[:, None]
+    sizes, _ = measured_sizes(scheme, quiet, values, empty, known_sd, others)
     drift, default = sizes.pop("gain"), vars(TankErrors())
     if fit.mesh.dimension == 2:  # Drift keeps reciprocity, and an object in a plane is far louder.
         sizes["reading"] = max(sizes["reading"], default["reading"])
@@ -85,7 +89,12 @@ def measured_noise(
 
 
 def measured_sizes(
-    scheme: Scheme, quiet: Array, values: Array, empty: Array, known_sd: Array
+    scheme: Scheme,
+    quiet: Array,
+    values: Array,
+    empty: Array,
+    known_sd: Array,
+    known_shared: Sequence[sparse.csr_array],
 ) -> tuple[dict[str, float], Array]:
     """Return the fields of ``TankErrors`` that a frame shows, and the drift of channels' gains.
 
@@ -100,6 +109,8 @@ def measured_sizes(
     seen = [part.T @ quiet for part in parts.values()]
     shapes = np.array([part.T @ part for part in seen])
     known, found = (quiet.T * known_sd**2) @ quiet, quiet.T @ (values - empty)
+    for columns in known_shared:
+        known += (own := columns.T @ quiet).T @ own
     variances = least = np.square([_LEAST[name] for name in parts])
     traces = np.einsum("kii->k", shapes)
     precision = 0 * known
