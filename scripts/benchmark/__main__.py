@@ -1,7 +1,7 @@
 """Time eki beside its peers, as ratios from one run. Name parts to run only those.
 
 python scripts/benchmark [kernels] [inversion] [avx2] [update] [cores] [simulators] [tanks]
-    [growth] [orderings]
+    [deep] [growth] [orderings]
 """
 
 import os
@@ -11,6 +11,7 @@ import sys
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
 import commands
+import deep
 import growth
 import inversion
 import kernels
@@ -34,6 +35,7 @@ PARTS = {
     "cores": commands.cores,
     "simulators": commands.simulators,
     "tanks": commands.tanks,
+    "deep": deep.main,
     "growth": growth.main,
     "orderings": orderings.main,
 }
