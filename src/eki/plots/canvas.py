@@ -1,5 +1,6 @@
 """Drawing fields: on a mesh, or on a grid of one, two or three dimensions."""
 
+import textwrap
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +15,7 @@ from eki.plots.solid import Solid
 from eki.plots.style import BLUE, panels, plain, plain_log_ticks
 from eki.results.reader import Run
 
+_LABEL_LETTERS = 24
 _PIXELS = 400
 _SLICE_PIXELS = 200
 _MOST_SLICES = 3
@@ -93,10 +95,14 @@ class Canvas:
 
 
 def log_colour_bar(figure: Figure, image: Any, axes: Any, label: str) -> None:
-    bar = figure.colorbar(
-        image, ax=axes, label=label, shrink=0.85, aspect=14 * len(np.atleast_2d(axes)), pad=0.02
-    )
-    plain_log_ticks(bar.ax.yaxis, image.norm.vmin, image.norm.vmax)
+    plain_log_ticks(_colour_bar(figure, image, axes, label).yaxis, image.norm.vmin, image.norm.vmax)
+
+
+def _colour_bar(figure: Figure, image: Any, axes: Any, label: str) -> Axes:
+    """A long label is wrapped, since one row of panels is not tall enough for it."""
+    rows = len(np.atleast_2d(axes))
+    label = textwrap.fill(label, _LABEL_LETTERS * rows)
+    return figure.colorbar(image, ax=axes, label=label, shrink=0.85, aspect=14 * rows, pad=0.02).ax
 
 
 def field_figure(fields: list[list[Panel]], level_sets: list[list[Panel]]) -> Figure:
@@ -125,7 +131,5 @@ def field_figure(fields: list[list[Panel]], level_sets: list[list[Panel]]) -> Fi
             log_colour_bar(figure, image, grid, canvas.label)
         elif image is not None:
             label = canvas.label if own is fields else "level-set function"
-            figure.colorbar(
-                image, ax=grid, label=label, shrink=0.85, aspect=14 * len(grid), pad=0.02
-            )
+            _colour_bar(figure, image, grid, label)
     return figure

@@ -64,13 +64,16 @@ class Baseline:
                 100 * self.residual,
             )
             return
+        contact = f" mean contact impedance {facts['contact_impedance'].mean():.2g} ohm m"
+        contact += "^2," if tank.depth else ","
+        # Only the driven electrodes' readings show it. Otherwise it stands for the mesh's error.
+        shown = self.fit.rig.scheme.driven[np.isfinite(self.empty)].any()
         log.info(
-            "%s: conductivity %.4g %s, mean contact impedance %.2g ohm m%s, residual %.1f%%.",
+            "%s: conductivity %.4g %s,%s residual %.1f%%.",
             what,
             facts["conductivity"],
             facts["unit"],
-            facts["contact_impedance"].mean(),
-            "^2" if tank.depth else "",
+            contact if shown else "",
             100 * self.residual,
         )
 

@@ -14,6 +14,7 @@ from eki.base import Array, Mask
 
 HEIGHT, WIDTH, TALLNESS = 2, 3, 4
 NO_BLOBS = np.empty((0, 5))
+DRIFT_SD = 0.02  # Of the water's conductivity.
 
 _SMALLEST, _LARGEST = (0.05, 0.5), (0.6, 50.0)  # Width, and height over width.
 _TRIED = (0.07, 1), (0.18, 1), (0.1, 10)  # Two balls and a rod.
@@ -22,7 +23,6 @@ _MOST_STARTS = 1200
 _USUAL_WIDTH, _WIDTH_SD, _TALLNESS_SD = 0.07, 0.7, 0.5
 _BEYOND_SD = 0.25  # Of a blob's height above or below all the electrodes.
 _PEAK_SD = 4.0  # A blob that acts like an insulating ball has -4.5.
-_DRIFT_SD = 0.02  # Of the water.
 
 
 def squared_distances(blobs: Array, points: Array) -> Array:
@@ -93,7 +93,7 @@ class BlobFit:
 
     @cached_property
     def _drift(self) -> Array:
-        return np.asarray(_DRIFT_SD * self.answers.sum(axis=0))
+        return np.asarray(DRIFT_SD * self.answers.sum(axis=0))
 
     def _fitted(self, blobs: Array) -> tuple[Array, Array, Array]:
         """Return the drift and the peaks in their own sds, the residual, and their signatures."""

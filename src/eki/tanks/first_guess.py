@@ -15,7 +15,7 @@ from eki.inversion.noise import Noise
 from eki.parameterisations.level_set import LevelSet
 from eki.parameterisations.protocol import Parameterisation
 from eki.tanks.blob_search import BlobSearch
-from eki.tanks.blobs import BlobFit, squared_distances
+from eki.tanks.blobs import DRIFT_SD, BlobFit, squared_distances
 from eki.tanks.geometry import Tank
 from eki.tanks.rig import TankModel
 from eki.tanks.sensitivity import Patches
@@ -24,6 +24,8 @@ from eki.tanks.sensitivity import Patches
 # below this share of the largest.
 _SPECK, _MINOR = 0.2, 0.12
 _WITHIN = 1.5  # Widths.
+_INSULATOR = 1.5 * np.pi / 6  # An insulating ball's moment, over the cube of its diameter.
+_SURE = 6  # Standard deviations.
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,15 @@ class FirstGuess:
     def looks_mild(self) -> bool:
         return self._search().looks_mild()
 
+    def faintest(self) -> float:
+        """Return the diameter, in radii, that an insulator on the axis needs to be surely seen."""
+        centres, response = self.patches.centres, self.patches.response
+        near = np.linalg.norm(centres - [0, 0, np.mean(self._span)], axis=1).argsort()[:8]
+        volume = self.patches.shares[near].sum() * self.model.mesh.measures.sum()
+        ball, drift = self._answers(np.array([response[near].sum(0) / volume, response.sum(0)]))
+        ball -= drift * (ball @ drift) / (drift @ drift + DRIFT_SD**-2)
+        return float(np.cbrt(_SURE / np.linalg.norm(ball) / _INSULATOR))
+
     @cached_property
     def objects(self) -> tuple[Array, Array]:
         """The blobs that stand for objects, and their moments."""
@@ -72,20 +83,28 @@ class FirstGuess:
             if hosts.any():
                 moments[np.argmax(hosts * np.abs(moments))] += moments[index]
                 moments[index] = 0
-        least = min(_MINOR * np.abs(moments).max(initial=0), 1.5 * np.pi / 6 * _SPECK**3)
+        least = min(_MINOR * np.abs(moments).max(initial=0), _INSULATOR * _SPECK**3)
         kept = np.abs(moments) > least
         return blobs[kept], moments[kept]
 
     def _search(self) -> BlobSearch:
         """It is large, so a series does not keep one for each frame."""
         tank, mesh = self.tank, self.model.electrode_model.mesh
-        heights = mesh.points[np.concatenate(mesh.electrodes), 2]
         fit = BlobFit(
             self.patches.centres,
             self.patches.shares * mesh.measures.sum(),
-            self.noise.whiten(self.model.rig.linear().readings(self.patches.response)),
+            self._answers(self.patches.response),
             self.change,
-            (heights.min(), heights.max()),
+            self._span,
             None if tank.mirror is None else (tank.mirror - tank.centre[2]) / tank.radius,
         )
         return BlobSearch(fit)
+
+    def _answers(self, response: Array) -> Array:
+        return self.noise.whiten(self.model.rig.linear().readings(response))
+
+    @property
+    def _span(self) -> tuple[float, float]:
+        mesh = self.model.electrode_model.mesh
+        heights = mesh.points[np.concatenate(mesh.electrodes), 2]
+        return heights.min(), heights.max()

@@ -173,6 +173,7 @@ class Frames:
         known = Likelihood(readings, noise), view.model, view.baseline.patches, change
         if self._tank.dimension == 3:
             guess = FirstGuess(self._tank, view.model, view.baseline.patches, noise, change)
+            facts["faintest"] = self._tank.radius * guess.faintest()
             sample = Sample(*known, _MARGIN[source], guess.looks_mild)
             data = replace(data, centred=guess, sample=sample if clear else None)
         elif clear and np.std((readings - view.empty) / typical_size(view.empty)) > _DRIFT:

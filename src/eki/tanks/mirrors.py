@@ -11,8 +11,8 @@ OPPOSITE = (
     "centre. Where either may be the ghost, the outline is dashed and the probability halved."
 )
 ONE_RING = (
-    "One ring of electrodes cannot tell above from below. Each object is listed once, and its "
-    "mirror image in the ring's plane fits as well."
+    "One ring of electrodes cannot tell above from below, and says little of how far an object is "
+    "from its plane. Each object is listed once, and its mirror image in that plane fits as well."
 )
 
 

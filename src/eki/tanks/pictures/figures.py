@@ -32,6 +32,7 @@ def remarks(picture: Picture, width: int) -> list[tuple[str, str]]:
     said.append((picture.advice, "black"))
     if not picture.objects:
         said.append(("No object was found.", "black"))
+    said.append((picture.blindness, "black"))
     return [
         (line.replace("$", r"\$"), colour)
         for text, colour in said
@@ -113,4 +114,5 @@ def voltages(run: Run) -> Figure:
         one.plot(run.y - base, predicted - base, ".", color=BLUE, markersize=2, rasterized=True)
         one.axline((0, 0), slope=1, color="black", linewidth=0.6)
         one.set(xlabel="measured (V)", ylabel="predicted (V)", title=what.capitalize())
+        one.locator_params(nbins=4)
     return figure

@@ -51,12 +51,16 @@ def write_tank_files(folder: Path, runs: list[Run]) -> None:
     if not (frames := frames_of(runs)):
         return
     first, files = picture_of(frames[0]), []
+    blindest = 0.0, ""
 
     def written() -> Iterator[Picture]:
+        nonlocal blindest
         for own in frames:
             picture = first if own is frames[0] else picture_of(own)
             picture.write_arrays(folder / own[0].part)
             files.append(picture.tank.get("file"))
+            where = f"Frame {picture.frame} is the noisiest. " * (len(frames) > 1)
+            blindest = max(blindest, (picture.tank.get("faintest", 0), where + picture.blindness))
             yield picture
 
     series = series_of(written())
@@ -71,6 +75,8 @@ def write_tank_files(folder: Path, runs: list[Run]) -> None:
     columns = [field.name for field in fields(TankObject)]
     write_csv(_free(folder / "objects.csv"), [*columns[:-1], "object", "file", columns[-1]], rows)
     _tell(series)
+    if blindest[0]:
+        log.info("%s", blindest[1])
     if first.advice:
         log.warning("%s", first.advice)
 

@@ -121,6 +121,14 @@ class Picture:
             "vegetable. Try data.contrast=mild, or parameterisation=smooth."
         )
 
+    @property
+    def blindness(self) -> str:
+        """What a deep tank's noise may have hidden."""
+        if "faintest" not in self.tank:
+            return ""
+        size = f"{self.tank['faintest']:.2g} m across"
+        return f"The noise could hide an insulating ball on the axis that is under {size}."
+
     @cached_property
     def _mirrored(self) -> Indices:
         assert self.mirror

@@ -50,7 +50,7 @@ def recognised(given: Layout, sheet: Sheet, target: Sheet, start: Calibration) -
         best = _best(first, [trial for trial in trials if trial.by_zeros] or trials)
     if refusal and best is first:
         raise refusal
-    why = f"A tank of water then explains all but {best.left:.0%} of it."
+    why = f"A tank of water then explains all but {best.left:.0%} of it, before any calibration."
     if best.by_zeros:
         why = "That puts its zeros at the driven electrodes."
     if best is first:
