@@ -59,7 +59,7 @@ def write_tank_files(folder: Path, runs: list[Run]) -> None:
             picture = first if own is frames[0] else picture_of(own)
             picture.write_arrays(folder / own[0].part)
             files.append(picture.tank.get("file"))
-            where = f"Frame {picture.frame} is the noisiest. " * (len(frames) > 1)
+            where = f"Frame {picture.frame} sees least. " * (len(frames) > 1)
             blindest = max(blindest, (picture.tank.get("faintest", 0), where + picture.blindness))
             yield picture
 

@@ -127,7 +127,9 @@ class Picture:
         if "faintest" not in self.tank:
             return ""
         size = f"{self.tank['faintest']:.2g} m across"
-        return f"The noise could hide an insulating ball on the axis that is under {size}."
+        return (
+            f"Noise and the model's error could hide an insulating ball on the axis under {size}."
+        )
 
     @cached_property
     def _mirrored(self) -> Indices:

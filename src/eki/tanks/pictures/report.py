@@ -12,12 +12,30 @@ from eki.plots.style import Animation, Plate
 from eki.results.reader import Run
 from eki.tanks.pictures import figures
 from eki.tanks.pictures.files import frames_of, picture_of, series_of, some_of, write_tank_files
-from eki.tanks.pictures.series import Series
+from eki.tanks.pictures.series import SHEET, Series
 
 
 class TankReport(Report):
     def write_files(self, folder: Path, runs: list[Run]) -> None:
         write_tank_files(folder, runs)
+
+    def tables(self, setting: Setting, name: str) -> Iterator[tuple[str, list[list[str]]]]:
+        frames = frames_of(setting.runs)[:SHEET]
+        found = [one for own in frames for one in picture_of(own).objects]
+        axes = "xyz"[: len(setting.first.read("data/tank/centre"))]
+        header = ["frame", "kind", *(f"{own} (m)" for own in (*axes, "size")), "probability", ""]
+        cells = [
+            [
+                str(one.frame),
+                one.kind,
+                *(f"{getattr(one, own):.3f}" for own in (*axes, "size")),
+                f"{one.probability:.2f}",
+                one.note,
+            ]
+            for one in found
+        ]
+        some = f", in the first {SHEET} frames" * (len(frames) == SHEET)
+        yield f"Objects in {name}{some}{'' if found else ': none'}.", [header, *cells]
 
     def plates(self, setting: Setting, method: str) -> Iterator[Plate | Animation]:
         frames = frames_of(setting.runs)
@@ -30,6 +48,8 @@ class TankReport(Report):
             yield Plate("tracks", f"Each object's track ({method}).", series.track_figure)
         else:
             caption = "The tank from above, and how likely each pixel is to be an object"
+            if len(setting.first.read("data/tank/centre")) == 3:
+                caption = "The objects inside the tank, and slices through the rings and objects"
             yield Plate("reconstruction", f"{caption} ({method}).", partial(_figure, frames[0]))
         which = ", ".join(filter(None, [method, setting.first.part, f"seed {setting.first.seed}"]))
         caption = f"Measured against predicted readings ({which})."
