@@ -23,7 +23,7 @@ class BlobSearch:
     @cached_property
     def blobs(self) -> Array:
         fit, blobs = self.fit, NO_BLOBS
-        while len(blobs) < _MOST_BLOBS and self._pays(more := fit.with_another(blobs), blobs):
+        while len(blobs) < _MOST_BLOBS and self._pays(more := self._more(blobs), blobs):
             blobs = more
         # An early blob may have stood for several that were found later.
         for index in reversed(range(len(blobs))):
@@ -42,6 +42,13 @@ class BlobSearch:
         narrow[largest, WIDTH] += np.log(peak / _STRONG_PEAK) / 3
         free[largest, WIDTH] = False
         return self._pays(self.blobs, self.fit.refined(narrow, free), share=0)
+
+    def _more(self, blobs: Array) -> Array:
+        """Add a blob, or put two in place of the widest."""
+        tried = [self.fit.with_another(blobs)]
+        if len(blobs):
+            tried.append(self.fit.with_a_pair(np.delete(blobs, blobs[:, WIDTH].argmax(), axis=0)))
+        return min(tried, key=self.fit.cost)
 
     def _pays(
         self, richer: Array, plainer: Array, evidence: float = _EVIDENCE, share: float = _SHARE

@@ -18,7 +18,7 @@ DRIFT_SD = 0.02  # Of the water's conductivity.
 
 _SMALLEST, _LARGEST = (0.05, 0.5), (0.6, 50.0)  # Width, and height over width.
 _TRIED = (0.07, 1), (0.18, 1), (0.1, 10)  # Two balls and a rod.
-_MOST_STARTS = 1200
+_MOST_STARTS, _MOST_PAIRED = 1200, 800
 # The priors.
 _USUAL_WIDTH, _WIDTH_SD, _TALLNESS_SD = 0.07, 0.7, 0.5
 _BEYOND_SD = 0.25  # Of a blob's height above or below all the electrodes.
@@ -55,13 +55,29 @@ class BlobFit:
     def with_another(self, blobs: Array) -> Array:
         """Try one more blob all over the tank, and refine them all from the best place."""
         starts, new = self._starts
+        pull, explained = self._beside(blobs, new)
+        precision = 1 + np.sum(new**2, axis=1) - np.sum(explained**2, axis=0)
+        gain = pull**2 / precision - np.log(precision) - self._remoteness(starts) ** 2
+        return self.refined(np.vstack([blobs, starts[np.argmax(gain)]]))
+
+    def with_a_pair(self, blobs: Array) -> Array:
+        """Try two more at once. One at a time, the first may settle between two objects."""
+        starts, new = (own[:_MOST_PAIRED] for own in self._starts)
+        pull, explained = self._beside(blobs, new)
+        precision = np.eye(len(new)) + new @ new.T - explained.T @ explained
+        own, remote = precision.diagonal().copy(), self._remoteness(starts) ** 2
+        np.fill_diagonal(precision, 0)
+        determinant = np.outer(own, own) - precision**2
+        half = np.outer(pull**2, own) - np.outer(pull, pull) * precision
+        gain = (half + half.T) / determinant - np.log(determinant) - remote - remote[:, None]
+        np.fill_diagonal(gain, -np.inf)
+        return self.refined(np.vstack([blobs, starts[list(divmod(gain.argmax(), len(gain)))]]))
+
+    def _beside(self, blobs: Array, new: Array) -> tuple[Array, Array]:
+        """Return the residual's pull on new signatures, and the part of them that blobs explain."""
         _, residual, old = self._fitted(blobs)
-        overlap = old @ new.T
-        explained = np.sum(overlap * np.linalg.solve(old @ old.T + np.eye(len(old)), overlap), 0)
-        precision = 1 + np.sum(new**2, axis=1) - explained
-        gain = (new @ residual) ** 2 / precision - np.log(precision)
-        best = starts[np.argmax(gain - self._remoteness(starts) ** 2)]
-        return self.refined(np.vstack([blobs, best]))
+        factor = np.linalg.cholesky(old @ old.T + np.eye(len(old)))
+        return new @ residual, np.linalg.solve(factor, old @ new.T)
 
     def refined(self, blobs: Array, free: Mask | None = None) -> Array:
         """Move the blobs to the best fit nearby, changing only what is ``free``."""
@@ -93,7 +109,9 @@ class BlobFit:
 
     @cached_property
     def _drift(self) -> Array:
-        return np.asarray(DRIFT_SD * self.answers.sum(axis=0))
+        """A frame that shows a larger drift than usual is allowed it."""
+        answer = self.answers.sum(axis=0)
+        return np.asarray(np.hypot(DRIFT_SD, answer @ self.change / (answer @ answer)) * answer)
 
     def _fitted(self, blobs: Array) -> tuple[Array, Array, Array]:
         """Return the drift and the peaks in their own sds, the residual, and their signatures."""

@@ -19,9 +19,17 @@ _ROUNDS = 12
 _CROSSTALK, _CROSSTALK_ALIKE, _CROSSTALK_ALONE = 0.3, 0.15, 0.1
 _LAYERING = 0.005  # Of the conductivity, from the floor to the surface.
 _LEVEL = 0.1  # An object raises the water: by this share of the depth, for each of the change.
+_BY_OBJECTS, _MOST_DRIFT = 0.01, 0.12  # Shares of all the readings.
 
 Errors = tuple[Array, list[sparse.csr_array]]
 """Each reading's own standard deviation, and columns of errors that readings share."""
+
+
+def without_drift(values: Array, empty: Array) -> Array:
+    """Warmer water scales all readings. The model gets that right, so no error grows with it."""
+    large = np.abs(empty) >= np.median(np.abs(empty[empty != 0]))
+    factor = np.clip(np.median(values[large] / empty[large]), 1 - _MOST_DRIFT, 1 + _MOST_DRIFT)
+    return np.asarray(values / factor * np.clip(factor, 1 - _BY_OBJECTS, 1 + _BY_OBJECTS))
 
 
 def deep_errors(

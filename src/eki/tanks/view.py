@@ -11,7 +11,7 @@ from eki.inversion.noise import Noise
 from eki.tanks import plausibility
 from eki.tanks.baseline import Baseline
 from eki.tanks.calibration import Calibration
-from eki.tanks.deep_noise import deep_errors
+from eki.tanks.deep_noise import deep_errors, without_drift
 from eki.tanks.measured_noise import Combinations, combinations_of, measured_noise
 from eki.tanks.noise import TankErrors, tank_noise
 from eki.tanks.rig import TankModel
@@ -59,9 +59,9 @@ class View:
             seen = np.sum(noise.whiten(values - self.empty) ** 2) > _VISIBLE * noise.size
             if as_given or not self.calibrated or (seen and self.fit.mesh.dimension == 2):
                 return noise, "assumed"
-        frame = self.combinations, values, self.empty
+        deep, share = self.fit.mesh.dimension == 3, self.baseline.model_error
+        frame = self.combinations, without_drift(values, self.empty) if deep else values, self.empty
         shared: list[sparse.csr_array] = []
-        if self.fit.mesh.dimension == 3:
+        if deep:
             known_sd, shared = deep_errors(self.fit, self.baseline.patches, *frame, known_sd)
-        share = self.baseline.model_error
         return measured_noise(errors, self.fit, *frame, known_sd, share, shared), "measured"
