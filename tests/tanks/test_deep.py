@@ -108,7 +108,7 @@ def test_noise_of_each_kind_leaves_the_balls_and_adds_none(here, reference_data)
     one_pattern, one_electrode = np.eye(16)[:, [3]], PAIRS[:, 8] != 0
     errors = [
         sd * normal(size=(16, 16)),
-        sd * normal(size=(16, 1)),
+        sd * normal(size=(16, 1)).repeat(16, axis=1),
         4 * sd * one_pattern * normal(1, 0.3, (16, 16)),
         2 * sd * (one_electrode | one_electrode[:, None]) * normal(size=(16, 16)),
     ]

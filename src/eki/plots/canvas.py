@@ -109,7 +109,8 @@ def field_figure(fields: list[list[Panel]], level_sets: list[list[Panel]]) -> Fi
     """Draw rows of fields on one logarithmic scale, above level-set functions on another."""
     rows = fields + level_sets
     views = max(len(canvas.views) for row in rows for _, canvas, _ in row)
-    figure, axes = panels(views * len(rows), max(map(len, rows)), 1.85, 1.9)
+    columns = max(map(len, rows))
+    figure, axes = panels(views * len(rows), columns, 1.85 + 0.5 * (columns == 1), 1.9)
     for own, grid in zip((fields, level_sets), np.split(axes, [views * len(fields)]), strict=True):
         if not own:
             continue

@@ -27,7 +27,7 @@ def by_size(expected: Array) -> Array:
 def leading_basis(columns: Array, faintest: float) -> Array:
     """Return the left singular vectors down to this share of the first one's strength."""
     if columns.shape[1] > 2 * len(columns):  # A square matrix has the same left vectors.
-        columns = np.linalg.qr(columns.T, mode="r").T
+        columns = np.asarray(np.linalg.qr(columns.T, mode="r")).T
     squares, directions = np.linalg.eigh(columns.T @ columns)  # Far cheaper than a tall SVD.
     kept = np.flatnonzero(squares > faintest**2 * squares[-1])[::-1]
     return np.asarray(columns @ (directions[:, kept] / np.sqrt(squares[kept])))
