@@ -115,15 +115,17 @@ def test_a_calibration_outlives_its_dask_jobs_and_resumes(here):
         dask = ["executor=dask", f"executor.address={cluster.scheduler_address}"]
         process = start(*mine, *dask, "hydra.run.dir=slurm")
         cluster.scale(jobs=2)
-        cancel(held_jobs(2)[0])
+        cancel(held_jobs(1)[0])  # One held member stops the step, so a second may never be held.
         assert process.poll() is None
         process.terminate()
         process.communicate(timeout=60)
         assert process.returncode == 143
 
+        for old in list(Path().glob("held-*")):
+            old.unlink()
         process = start("resume=slurm")
         cluster.scale(jobs=3)
-        cancel(held_jobs(3)[-1], release=True)
+        cancel(held_jobs(1)[0], release=True)
         error = process.communicate(timeout=240)[1]
     assert process.returncode == 0, error
     assert_same_bits(here / "local", here / "slurm")
