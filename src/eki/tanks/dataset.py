@@ -39,8 +39,11 @@ class TankData(Dataset, ProblemSource):
 
     def doubts(self, outputs: Array) -> list[str]:
         empty, count = self.extras["tank"]["empty"], self.noise.size
-        predicted = np.median(outputs[np.isfinite(outputs).all(axis=1)], axis=0)
+        outputs = outputs[np.isfinite(outputs).all(axis=1)]
+        predicted = np.median(outputs, axis=0)
         before, after = (float(np.sum(self.residuals(own) ** 2)) for own in (empty, predicted))
+        # Medians of single readings belong to no one picture, and may fit worse than a member.
+        after = min(after, float(np.sum(self.residuals(outputs) ** 2, axis=1).min()))
         # Errors that break reciprocity are taken for noise, so the plain readings are asked too.
         size = typical_size(empty)
         change, left = self.y - empty, self.y - predicted
