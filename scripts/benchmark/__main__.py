@@ -1,7 +1,7 @@
 """Time eki beside its peers, as ratios from one run. Name parts to run only those.
 
 python scripts/benchmark [kernels] [inversion] [avx2] [update] [cores] [simulators] [tanks]
-    [deep] [growth] [orderings]
+    [frames] [deep] [growth] [orderings]
 """
 
 import os
@@ -12,6 +12,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
 import commands
 import deep
+import frames
 import growth
 import inversion
 import kernels
@@ -35,6 +36,7 @@ PARTS = {
     "cores": commands.cores,
     "simulators": commands.simulators,
     "tanks": commands.tanks,
+    "frames": frames.main,
     "deep": deep.main,
     "growth": growth.main,
     "orderings": orderings.main,
