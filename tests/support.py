@@ -136,3 +136,4 @@ def write_experiment(kind, forward, priors, J):
 
 
 MINE = ["+experiment=mine", "hydra.run.dir=out"]
+UNREFINED = [*MINE, "refine=false"]  # Far fewer model runs, where the draws do not matter.

@@ -8,7 +8,6 @@ from support import command
 
 NUMBER = r"\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 TIMES_AND_CORES = rf"{NUMBER} (?:s|min|workers?)\b"
-each_page = pytest.mark.parametrize("page", tutorials.PAGES, ids=lambda page: page.stem)
 
 
 def wording(line):
@@ -37,15 +36,15 @@ def check(words, shown):
     return shown
 
 
-@each_page
-def test_a_tutorials_runs_print_what_it_shows(here, page):
-    """Reports cost more than the runs, so they are left to the slow test."""
+def test_a_tutorials_runs_print_what_it_shows(here):
+    """Its report and the other tutorials cost more, so they are left to the slow test."""
+    (page,) = (page for page in tutorials.PAGES if page.stem == "calibration")
     tutorials.follow(page, lambda words, shown: "" if "eki-plot" in words else check(words, shown))
     assert list(here.rglob("summary.csv"))
 
 
 @pytest.mark.slow
-@each_page
+@pytest.mark.parametrize("page", tutorials.PAGES, ids=lambda page: page.stem)
 def test_a_whole_tutorial_draws_the_pictures_that_it_shows(here, page):
     tutorials.follow(page, check)
     assert {drawn.exists() for drawn in tutorials.pictures(page).values()} == {True}

@@ -26,7 +26,12 @@ def test_both_solvers_agree():
 
 @pytest.mark.parametrize(
     ("overrides", "misfit", "error"),
-    [([], 1, 0.25), (["parameterisation=level_set", "data=piecewise"], 1.5, 0.65)],
+    [
+        ([], 1, 0.25),
+        pytest.param(
+            ["parameterisation=level_set", "data=piecewise"], 1.5, 0.65, marks=pytest.mark.slow
+        ),
+    ],
 )
 def test_its_inversion_fits_the_data_and_finds_the_field(here, overrides, misfit, error):
     eki_run("+experiment=darcy", *overrides, "hydra.run.dir=out")

@@ -32,6 +32,7 @@ def test_an_awkward_posterior_is_right_or_doubtful(name):
     assert outcome.verdict == "checked" or name in MAY_BE_DOUBTFUL, outcome
 
 
+@pytest.mark.slow
 def test_a_simulator_with_random_error_is_doubtful_for_that_reason():
     result = inverted(hard_cases()["large random error"], seed=0)[0]
     assert result.verdict == "doubtful"

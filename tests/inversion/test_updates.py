@@ -198,6 +198,7 @@ def test_the_sampler_reaches_the_posterior():
     linear.assert_posterior(result.ensemble)
 
 
+@pytest.mark.slow
 def test_a_small_samplers_long_run_is_the_posterior():
     linear, update, visited = Linear(), eki.Sampler(prior_mean=np.zeros(3), prior_sd=1), []
     rule = eki.Timed(end_time=200)

@@ -4,6 +4,7 @@ import sys
 from unittest.mock import patch
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
@@ -60,6 +61,7 @@ def test_a_matrix_that_is_not_positive_definite_spoils_only_its_own_lane():
     np.testing.assert_array_equal(np.delete(found, 3, axis=0), np.delete(solve(healthy), 3, axis=0))
 
 
+@pytest.mark.slow
 def test_the_narrow_kernels_are_right_too_and_say_when_they_compile(tmp_path):
     """Processors without AVX-512 get other lanes and tiles."""
     script = """

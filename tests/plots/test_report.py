@@ -73,6 +73,7 @@ def test_runs_that_differ_in_any_defining_key_are_never_pooled(here):
     assert [series.axis for series in series_of(settings)] == ["data.seed"]
 
 
+@pytest.mark.slow
 def test_users_names_stay_text_everywhere(here):
     name = r"=cmd|<b>$\frac{ & _水"
     (here / "model.py").write_text(

@@ -66,6 +66,7 @@ def test_plain_components_give_the_posterior(here, executor):
         linear.assert_posterior(run.ensemble())
 
 
+@pytest.mark.slow
 def test_a_plain_model_with_its_own_mesh_gives_what_ours_does(here):
     Linear().write()
     (here / "own.py").write_text(OWN)

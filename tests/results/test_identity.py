@@ -3,7 +3,8 @@
 import json
 import shutil
 
-from support import MINE, Linear, eki_run
+import pytest
+from support import UNREFINED, Linear, eki_run
 
 import eki
 from eki.plots.catalogue import collect
@@ -11,9 +12,9 @@ from eki.plots.catalogue import collect
 
 def test_a_moved_file_continues_its_run_and_pools_with_it(here):
     Linear().write()
-    eki_run(*MINE)
+    eki_run(*UNREFINED)
     shutil.move("y.csv", "moved.csv")
-    assert "Nothing to do" in eki_run(*MINE, "data.path=moved.csv").stdout
+    assert "Nothing to do" in eki_run(*UNREFINED, "data.path=moved.csv").stdout
     eki_run("resume=out", "data.path=moved.csv", "seeds=2")
     (setting,), _ = collect([here / "out"])
     assert [run.config["data"]["path"] for run in setting.runs] == ["y.csv", "moved.csv"]
@@ -25,11 +26,12 @@ def test_a_sweep_finds_the_folders_of_files_that_have_moved(here):
     for seed, name in enumerate("ab"):
         Linear(seed=seed).write()
         shutil.move("y.csv", f"{name}.csv")
-    eki_run("-m", *MINE, "data.path=a.csv,b.csv")
+    eki_run("-m", *UNREFINED, "data.path=a.csv,b.csv")
     shutil.move("b.csv", "c.csv")
-    assert "Nothing to do" in eki_run("-m", *MINE, "data.path=a.csv,c.csv").stdout
+    assert "Nothing to do" in eki_run("-m", *UNREFINED, "data.path=a.csv,c.csv").stdout
 
 
+@pytest.mark.slow
 def test_the_example_resumes_after_its_installation_has_gone(here):
     eki_run("+experiment=tank_example", "J=20", "seeds=1", "hydra.run.dir=out")
     stored = json.loads((here / "out/settings.json").read_text())

@@ -2,7 +2,7 @@
 
 import re
 
-from support import MINE, eki_run, rows, write_experiment
+from support import MINE, UNREFINED, eki_run, rows, write_experiment
 
 PRIOR = "a: {distribution: uniform, low: 1, high: 4}"
 
@@ -13,7 +13,7 @@ def test_a_trial_shows_what_went_in_and_out_and_keeps_its_folder(here):
     (here / "m/deck.template").write_text(table)
     (here / "y.csv").write_text("date,value,sd\n2024-03-13,3,0.1\n")
     write_experiment("command", "folder: m, command: [cp, deck, outputs.txt], column: q", PRIOR, 10)
-    said = eki_run(*MINE, "--trial").stdout
+    said = eki_run(*UNREFINED, "--trial").stdout
     for shown in (
         r"a = 2.5\n",
         r"deck, where it varies:\n +3  13 Mar 2024,2.50\n\n",
@@ -26,10 +26,10 @@ def test_a_trial_shows_what_went_in_and_out_and_keeps_its_folder(here):
     assert "2.50" in (here / "out/trial/outputs.txt").read_text()
     assert [row["value"] for row in rows("out/trial/eki-matches.csv")] == ["2.5", "7.0"]
     assert not list(here.glob("out/seed-*"))
-    failed = eki_run(*MINE, "--trial", "forward.column=flow", status=1)
+    failed = eki_run(*UNREFINED, "--trial", "forward.column=flow", status=1)
     assert "has the columns day, q" in failed.stderr
     # A whole run may follow in the same folder, and says once what it skips.
-    assert eki_run(*MINE).stderr.count("skipped line 1") == 1
+    assert eki_run(*UNREFINED).stderr.count("skipped line 1") == 1
 
 
 def test_a_function_that_crashes_is_reported(here):

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from support import (
     MINE,
+    UNREFINED,
     eki_run,
     start,
     survivors,
@@ -37,7 +38,7 @@ def test_a_command_is_retried_and_a_failed_members_files_are_kept(here):
         "echo $1 > outputs.txt",
         "retries: 1",
     )
-    eki_run(*MINE, "J=30")
+    eki_run(*UNREFINED, "J=30")
     (run,) = eki.load("out")
     low = np.flatnonzero(
         eki.Priors({"a": {"distribution": "uniform", "low": 0, "high": 1}})(run.ensemble(0))["a"]
@@ -79,6 +80,6 @@ def test_a_python_program_reads_a_field_from_parameters_json(here):
         "k: {distribution: matern, L1: 0.3, cells: 8}",
         J=20,
     )
-    eki_run(*MINE)
+    eki_run(*UNREFINED)
     mean = eki.load("out")[0].read("summary/fields/0/mean", -1)
     assert mean[0] > 0 > mean[4]

@@ -17,6 +17,7 @@ import eki
 from eki.inversion.outputs import matched_outputs
 
 
+@pytest.mark.slow
 def test_the_pendulum_example_finds_its_parameters(here):
     shutil.copytree(ROOT / "scripts/examples/pendulum", here, dirs_exist_ok=True)
     assert not eki_run("+experiment=pendulum", "hydra.run.dir=out").stderr

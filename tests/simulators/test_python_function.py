@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support import (
     MINE,
+    UNREFINED,
     Linear,
     assert_same_bits,
     eki_run,
@@ -18,12 +19,12 @@ LINEAR = Linear()
 
 def test_a_simulator_class_of_the_users_own_needs_only_simulate(here):
     LINEAR.write()
-    eki_run("+experiment=mine", "hydra.run.dir=function")
+    eki_run("+experiment=mine", "refine=false", "hydra.run.dir=function")
     (here / "own.py").write_text(
         "import model\nclass Own:\n    def __init__(self, **ignored): pass\n"
         "    def simulate(self, inputs): return model.simulate(inputs['u'])\n"
     )
-    eki_run(*MINE, "forward._target_=own.Own")
+    eki_run(*UNREFINED, "forward._target_=own.Own")
     assert_same_bits(here / "function", here / "out")
 
 
@@ -31,14 +32,14 @@ def test_a_launched_job_gets_what_its_experiment_asks_of_hydra(here):
     LINEAR.write("assert os.environ['LICENCE'] == 'valid'")
     with (here / "conf/experiment/mine.yaml").open("a") as file:
         file.write("hydra: {job: {env_set: {LICENCE: valid}}}\n")
-    eki_run(*MINE)
+    eki_run(*UNREFINED)
     assert eki.load("out")[0].status == "converged"
 
 
 def test_a_vectorised_model_gives_the_same_and_one_bad_member_spares_its_batch(here):
     LINEAR.write("if (np.atleast_2d(u)[:, 0] > 1.5).any(): raise ValueError", J=70)
-    eki_run(*MINE, "forward.function=model:simulate", "forward.vectorised=true", "dm2=false")
-    eki_run("+experiment=mine", "hydra.run.dir=single")
+    eki_run(*UNREFINED, "forward.function=model:simulate", "forward.vectorised=true", "dm2=false")
+    eki_run("+experiment=mine", "refine=false", "hydra.run.dir=single")
     (vectorised,), (single,) = eki.load("out"), eki.load("single")
     np.testing.assert_allclose(vectorised.ensemble(), single.ensemble(), atol=1e-9)
     assert vectorised.failures(0).keys() == single.failures(0).keys() != set()

@@ -93,6 +93,7 @@ def test_a_swapped_reference_is_doubted(lab, rod):
     assert not lab.load(rod, water).suspicions
 
 
+@pytest.mark.slow
 def test_a_change_that_no_picture_explains_is_doubted_but_noise_is_not(lab):
     water = lab.readings(driven=False)
     rod = noisy(lab.readings(ROD, driven=False), 0.002)

@@ -23,7 +23,9 @@ def objects(folder):
     return sorted(found)
 
 
-@pytest.mark.parametrize("overrides", [[], ["data.reference=null"]])
+@pytest.mark.parametrize(
+    "overrides", [[], pytest.param(["data.reference=null"], marks=pytest.mark.slow)]
+)
 def test_the_example_shows_its_bar_and_rod(here, overrides):
     done = eki_run("+experiment=tank_example", *overrides, "hydra.run.dir=out")
     np.testing.assert_allclose(objects("out"), [(1, -0.4, 0.1), (2, 0.4, -0.35)], atol=0.08)
@@ -34,6 +36,7 @@ def test_the_example_shows_its_bar_and_rod(here, overrides):
     assert picture[:, [0, -1]].min() == picture[[0, -1]].min() == 1, "a label is cut off"
 
 
+@pytest.mark.slow
 def test_a_smooth_field_has_its_extremes_in_the_objects_and_numbering_mirrors_them(here):
     mirrored = ["forward.clockwise=true", "parameterisation=smooth", "hydra.run.dir=out"]
     eki_run("+experiment=tank_example", *mirrored)
@@ -47,7 +50,9 @@ def test_a_smooth_field_has_its_extremes_in_the_objects_and_numbering_mirrors_th
     ("case", "photographed"),
     [
         ("4_1", [(1, 0.35, -0.28), (2, 0, 0.66)]),
-        ("5_2", [(1, -0.4, -0.2), (2, -0.1, 0.6), (2, 0.45, -0.1)]),
+        pytest.param(
+            "5_2", [(1, -0.4, -0.2), (2, -0.1, 0.6), (2, 0.45, -0.1)], marks=pytest.mark.slow
+        ),
     ],
 )
 def test_kit4_shows_the_photographed_objects(here, reference_data, case, photographed):
@@ -67,6 +72,7 @@ def test_kit4_shows_the_photographed_objects(here, reference_data, case, photogr
         }
 
 
+@pytest.mark.slow
 def test_a_challenge_file_with_nan_is_the_same_as_its_level_and_scores_well(here, reference_data):
     files = reference_data / "ktc2023"
     data = {name: loadmat(files / "data1.mat")[name] for name in ("Inj", "Mpat", "Uel")}

@@ -57,7 +57,8 @@ def test_the_report_of_a_series_has_its_animation_and_tracks(lab):
     assert "tank_tracks" in page
 
 
-@pytest.mark.parametrize("apart", [8, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("apart", [8, 1])
+@pytest.mark.slow
 def test_opposite_patterns_draw_no_certain_ghost(lab, apart):
     save("rod.txt", lab.readings((0.4, 0.4, 0.2, 0.01), step=8, apart=apart, driven=False), 1)
     save("water.txt", lab.readings(step=8, apart=apart, driven=False), 2)

@@ -1,6 +1,7 @@
 """Sweeps, and components chosen on the command line."""
 
 import numpy as np
+import pytest
 from support import SMALL, SMOOTH, assert_same_bits, eki_run, rows
 
 import eki
@@ -22,6 +23,7 @@ def test_a_sweep_names_its_folders_drops_repeats_and_starts_rules_alike(here):
     assert not list(here.rglob(".hydra")) + list(here.rglob("*.log")) + list(here.rglob("*.yaml"))
 
 
+@pytest.mark.slow
 def test_every_method_runs_and_resumes_from_one_override(here):
     tiny = [
         "-m",

@@ -14,13 +14,13 @@ LINEAR = Linear()
 
 def test_an_edited_model_is_warned_of_and_the_newest_repeat_is_plotted(here):
     LINEAR.write()
-    eki_run("+experiment=mine", "hydra.run.dir=runs/a")
+    eki_run("+experiment=mine", "refine=false", "hydra.run.dir=runs/a")
     assert "changed" not in eki_run("resume=runs/a").stderr
     LINEAR.write("u = 2 * u")
     warnings = eki_run("resume=runs/a", "seeds=2").stderr
     assert "files have changed since seed 0" in warnings
     assert "changed between these seeds" in warnings
-    eki_run("+experiment=mine", "hydra.run.dir=runs/b")
+    eki_run("+experiment=mine", "refine=false", "hydra.run.dir=runs/b")
     (setting,), notes = collect([here / "runs"])
     assert [run.path.parent.name for run in setting.runs] == ["b", "a"]
     assert "another version of the model's files" in notes[-1]
@@ -35,7 +35,12 @@ def test_an_edited_model_is_warned_of_and_the_newest_repeat_is_plotted(here):
             [],
             ["ignores its parameters", "outside the prior", "far above the noise"],
         ),
-        ("return np.tanh(u @ A.T) + 9", [], ["outside the prior", "far above the noise"]),
+        pytest.param(
+            "return np.tanh(u @ A.T) + 9",
+            [],
+            ["outside the prior", "far above the noise"],
+            marks=pytest.mark.slow,
+        ),
         ("", ["J=3", "regulariser=settling"], ["collapsed"]),
     ],
 )

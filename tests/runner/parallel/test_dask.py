@@ -43,6 +43,7 @@ def cluster(tmp_path_factory):
         process.wait()
 
 
+@pytest.mark.slow
 def test_dask_gives_the_local_result_without_the_model_file_and_when_a_worker_is_killed(
     here, cluster
 ):
@@ -80,6 +81,7 @@ def test_dask_gives_the_local_result_without_the_model_file_and_when_a_worker_is
     assert_same_bits(here / "local", here / "out")
 
 
+@pytest.mark.slow
 def test_dask_starts_its_own_cluster_and_a_crash_costs_one_member(here):
     LINEAR.write("if u[0] > 1: os.abort()", J=20)
     eki_run("+experiment=mine", "hydra.run.dir=local")

@@ -14,7 +14,9 @@ def test_a_seed_depends_neither_on_the_workers_nor_on_the_other_seeds(here):
     assert_same_bits(here / "alone", here / "threads")
 
 
-@pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
+@pytest.mark.parametrize(
+    "launcher", ["joblib", pytest.param("submitit_local", marks=pytest.mark.slow)]
+)
 def test_hydras_launchers_give_the_same_results(here, launcher):
     sweep = ["-m", *SMOOTH, "seeds=2", "J=20,24"]
     eki_run(*sweep, "workers=1", "hydra.sweep.dir=plain")

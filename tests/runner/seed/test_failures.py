@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support import (
     MINE,
+    UNREFINED,
     Linear,
     eki_run,
     rows,
@@ -14,7 +15,7 @@ import eki
 LINEAR = Linear()
 
 
-@pytest.mark.parametrize("share", [0, 0.2])
+@pytest.mark.parametrize("share", [pytest.param(0, marks=pytest.mark.slow), 0.2])
 def test_a_linear_problem_gives_the_posterior_even_if_a_fifth_of_the_runs_fail(here, share):
     LINEAR.write(f"if abs(u[0]) * 1e9 % 1 < {share}: raise OSError('no licence')", J=1500)
     eki_run(*MINE)
@@ -48,7 +49,7 @@ def test_each_kind_of_failure_costs_one_member_and_has_its_reason(here):
     members = LINEAR.prior(30)
     members[:8, 0] = np.arange(8) / 8
     np.save("start.npy", members)
-    done = eki_run(*MINE, "parameterisation.initial_ensemble=start.npy", "forward.timeout=3")
+    done = eki_run(*UNREFINED, "parameterisation.initial_ensemble=start.npy", "forward.timeout=3")
     found = rows("out/failures.csv")
     assert [(row["iteration"], row["member"]) for row in found] == [("0", str(k)) for k in range(8)]
     assert all(words in row["reason"] for words, row in zip(faults.values(), found, strict=True))
@@ -58,13 +59,13 @@ def test_each_kind_of_failure_costs_one_member_and_has_its_reason(here):
 
 def test_a_failed_run_shows_the_error_and_resumes_once_the_model_is_fixed(here):
     LINEAR.write("open('calls', 'a').write('.')\nif os.path.getsize('calls') > 70: 1 / 0")
-    done = eki_run(*MINE, status=1)
+    done = eki_run(*UNREFINED, status=1)
     assert "ZeroDivisionError" in done.stderr
     assert "model.py, line 6" in done.stderr
     assert rows("out/summary.csv")[0]["status"] == "failed"
     LINEAR.write()
     eki_run("resume=out")
-    eki_run("+experiment=mine", "hydra.run.dir=whole")
+    eki_run("+experiment=mine", "refine=false", "hydra.run.dir=whole")
     np.testing.assert_array_equal(eki.load("out")[0].ensemble(), eki.load("whole")[0].ensemble())
 
 

@@ -76,6 +76,7 @@ def test_unknown_noise_by_group_on_logarithms_gives_draws_forecasts_and_a_report
     assert page.index("Verdict: checked") < page.index("half life")
 
 
+@pytest.mark.slow
 def test_capped_and_broken_runs_resume_bit_for_bit_in_every_phase(here):
     write_decay(body="assert not __import__('os').path.exists('broken')")
     options = UNKNOWN, "data.transform=log", "workers=1"
@@ -119,7 +120,16 @@ def test_a_file_without_sd_is_shown_a_line_that_works(here):
     assert [row["name"] for row in rows("out/parameters.csv")] == ["a", "b", "noise_sd"]
 
 
-@pytest.mark.parametrize("choice", ["refine=false", "regulariser=es_mda", "update=square_root"])
+@pytest.mark.parametrize(
+    "choice",
+    [
+        "regulariser=es_mda",
+        *(
+            pytest.param(own, marks=pytest.mark.slow)
+            for own in ("refine=false", "update=square_root")
+        ),
+    ],
+)
 def test_another_method_is_left_unrefined_and_a_stored_run_goes_on_as_it_began(here, choice):
     Linear().write()
     assert "Verdict: unchecked" in eki_run(*MINE, choice).stdout
@@ -136,6 +146,7 @@ def test_the_pendulum_that_1_0_0_stored_continues_unrefined_by_the_same_command(
     assert [(run.status, run.refined) for run in eki.load("out")] == [("converged", False)] * 2
 
 
+@pytest.mark.slow
 def test_the_spread_between_seeds_shows_when_j_is_too_small(here):
     """A field's ensemble of 6 collapses, while 600 sample a linear posterior well."""
     Linear(unknowns=40, observations=40).write()

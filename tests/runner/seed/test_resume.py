@@ -14,6 +14,7 @@ from support import (
     MINE,
     ROOT,
     SMOOTH,
+    UNREFINED,
     Linear,
     assert_same_bits,
     eki_run,
@@ -40,6 +41,7 @@ seed.SeedWriter.save = save_and_wait
 """
 
 
+@pytest.mark.slow
 def test_kills_at_random_moments_change_no_bit(here, monkeypatch):
     eki_run(*LONG, "hydra.run.dir=whole")
     (here / "sitecustomize.py").write_text(EAGER)
@@ -148,12 +150,13 @@ def test_results_open_while_another_program_holds_their_lock(here):
 
 def test_changed_observations_are_not_mixed_with_the_old_results(here):
     Linear().write()
-    eki_run(*MINE)
+    eki_run(*UNREFINED)
     Linear(seed=1).write()
     assert "data.path (contents) is" in eki_run("resume=out", "seeds=2", status=2).stderr
 
 
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
+@pytest.mark.slow
 def test_launched_jobs_end_with_the_command(here, launcher):
     Linear().write("open('started', 'w'); time.sleep(600)")
     process = start("-m", *MINE, "J=10,20", f"hydra/launcher={launcher}")
