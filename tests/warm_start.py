@@ -32,7 +32,9 @@ def _environment():
 @cache
 def _server():
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    return subprocess.Popen([sys.executable, "-P", __file__], env=USUAL, cwd="/", **pipes)
+    server = subprocess.Popen([sys.executable, "-P", __file__], env=USUAL, cwd="/", **pipes)
+    atexit.register(server.communicate, timeout=10)  # It ends with its input.
+    return server
 
 
 USUAL = _environment()
