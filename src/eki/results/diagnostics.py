@@ -38,10 +38,15 @@ def diagnose_all(runs: list[Run]) -> list[str]:
 
 
 def verdicts(runs: list[Run]) -> list[tuple[Verdict, str]]:
-    """Return a paragraph for each verdict that these seeds have, with the worst first."""
+    """Return a paragraph for each verdict that these seeds have, with the worst first.
+
+    A part of a series, such as a frame, is told once, under the worst verdict of its seeds.
+    """
     found = []
+    told: set[str] = set()
     for verdict, meaning in _MEANINGS.items():
-        if own := [run for run in runs if run.verdict == verdict]:
+        if own := [run for run in runs if run.verdict == verdict and run.part not in told]:
+            told |= {run.part for run in own if run.part}
             whose = f" ({_which(own)})" * (len(own) < len(runs))
             doubts = _once_each({run: run.doubts for run in own}, name_all=False)
             why = own[0].read("unrefined") if verdict == "unchecked" else None
