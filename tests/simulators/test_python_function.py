@@ -62,5 +62,5 @@ def test_outputs_that_go_by_position_beside_dates_are_said_to(here):
     write_experiment(
         "python", "function: model.py:f", "a: {distribution: normal, mean: 0, sd: 1}", 9
     )
-    said = eki_run(*MINE, "refine=false").stderr
+    said = eki_run(*UNREFINED).stderr
     assert said.count("are matched by position, since") == 1

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 import yaml
-from support import MINE, SMOOTH, Linear, eki_run
+from support import MINE, SMOOTH, UNREFINED, Linear, eki_run
 
 import eki
 from eki.runner.config.building import Builder
@@ -169,7 +169,7 @@ def test_one_run_gets_its_environment_and_its_callbacks(here, monkeypatch):
     )
     monkeypatch.setenv("PYTHONPATH", str(here))
     asked = ["+hydra.job.env_set.LICENCE=here", "+hydra.callbacks.note._target_=notes.Note"]
-    assert "ended JobStatus.COMPLETED" in eki_run(*MINE, "refine=false", *asked).stdout
+    assert "ended JobStatus.COMPLETED" in eki_run(*UNREFINED, *asked).stdout
 
 
 def test_targets_take_the_directions_of_hydras_instantiate():

@@ -4,7 +4,7 @@ import os
 import subprocess
 
 import pytest
-from support import BIN, MINE, Linear, command, eki_run, rows
+from support import BIN, UNREFINED, Linear, command, eki_run, rows
 
 import eki
 from eki.plots.saving import save_plates
@@ -17,7 +17,7 @@ def test_a_run_finishes_with_every_member_after_its_reader_has_left(here):
     Linear().write("print('solving', flush=True)", J=12)
     reader, writer = os.pipe()
     os.close(reader)
-    arguments = [BIN / "eki-run", *MINE, "refine=false", "workers=1"]
+    arguments = [BIN / "eki-run", *UNREFINED, "workers=1"]
     assert subprocess.call(arguments, stdout=writer, stderr=writer) == 0
     os.close(writer)
     assert rows("out/summary.csv")[0]["status"] == "converged"

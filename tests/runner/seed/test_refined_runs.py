@@ -5,7 +5,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import MINE, ROOT, Linear, assert_same_bits, command, eki_run, rows, write_experiment
+from support import (
+    MINE,
+    ROOT,
+    UNREFINED,
+    Linear,
+    assert_same_bits,
+    command,
+    eki_run,
+    rows,
+    write_experiment,
+)
 
 import eki
 
@@ -116,7 +126,7 @@ def test_a_file_without_sd_is_shown_a_line_that_works(here):
     line = eki_run(*MINE, status=2).stderr.splitlines()[-1].strip()
     experiment = Path("conf/experiment/mine.yaml")
     experiment.write_text(experiment.read_text().replace("path: y.csv", f"path: y.csv, {line}"))
-    eki_run(*MINE, "refine=false")
+    eki_run(*UNREFINED)
     assert [row["name"] for row in rows("out/parameters.csv")] == ["a", "b", "noise_sd"]
 
 

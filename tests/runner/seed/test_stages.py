@@ -3,7 +3,7 @@
 import re
 
 import numpy as np
-from support import MINE, Linear, assert_same_bits, eki_run, rows, start, wait_until
+from support import UNREFINED, Linear, assert_same_bits, eki_run, rows, start, wait_until
 
 import eki
 
@@ -54,7 +54,7 @@ def test_a_second_stage_needs_no_change_to_the_runner(here, monkeypatch):
         lines = (here / "calls").read_text().splitlines() if (here / "calls").exists() else []
         return [line.split() for line in lines if float(line.split()[0]) > beyond]
 
-    process = start(*MINE, "workers=2", "refine=false")
+    process = start(*UNREFINED, "workers=2")
     wait_until(lambda: len(calls(250)) == 2)
     process.kill()
     assert re.search(r"step 2 of the walk, about .* left", process.communicate()[0])
